@@ -1,0 +1,109 @@
+"""Finds the mechanisms that are the X, Y and Z of one qubit.
+
+Any three mechanisms whose symptoms XOR to nothing can form a quaternary node exactly, so a choice made here never
+changes the distribution, only how well belief propagation works. Probabilities play no part in it, so that one
+graph serves every set of priors.
+"""
+
+import numpy as np
+
+from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, rank_in_group, row_of_entry, scramble
+
+# Pairs are tried within runs of at most this many mechanisms, which keeps the work linear on dense models.
+_LONGEST_RUN = 512
+
+
+def find_triples(symptoms: Symptoms) -> np.ndarray:
+    """Rows (a, b, c) of distinct detectable symptoms that XOR to nothing, with c the one with most detectors."""
+    # Each detector of a triple is in two of its members. So the two that hold the rarest one are found by pairing
+    # only mechanisms that have the same rarest detector.
+    matrix = symptoms.detectors
+    rarity = np.argsort(np.argsort(np.bincount(matrix.indices, minlength=matrix.shape[1]), kind="stable"))
+    seen = np.flatnonzero(symptoms.weights)
+    if len(seen) < 3:
+        return np.zeros((0, 3), np.int64)
+    rarest = np.minimum.reduceat(rarity[matrix.indices], matrix.indptr[seen])
+    order = np.argsort(rarest, kind="stable")
+    members, earlier = seen[order], rank_in_group(rarest[order])
+    keys = symptoms.keys[members]
+    first_words = keys[:, 0].copy()
+    index = KeyIndex(symptoms.keys[seen])
+    found = []
+    places = np.arange(len(members))
+    for gap in range(1, _LONGEST_RUN):
+        places = places[earlier[places] >= gap]
+        likely = places[index.may_hold(first_words[places] ^ first_words[places - gap])]
+        third = index.find(keys[likely] ^ keys[likely - gap])
+        hits = likely[third >= 0]
+        found.append(np.stack([members[hits - gap], members[hits], seen[third[third >= 0]]], axis=1))
+        if not len(places):
+            break
+    triples = np.sort(np.concatenate(found), axis=1)
+    by_weight = np.argsort(symptoms.weights[triples], axis=1, kind="stable")
+    return np.take_along_axis(triples, by_weight, axis=1)
+
+
+def is_disjoint_union(symptoms: Symptoms, triples: np.ndarray) -> np.ndarray:
+    weights = symptoms.weights[triples]
+    return weights[:, 0] + weights[:, 1] == weights[:, 2]
+
+
+def _looks_like_a_measurement(symptoms: Symptoms) -> np.ndarray:
+    """Marks mechanisms with two detectors that no other mechanism flips together.
+
+    That never holds for a qubit's error. Two checks that read the qubit alike are both flipped by a second error of
+    that qubit, and two that read it differently must do so on a second qubit too, since they commute.
+    """
+    pairs = np.flatnonzero(symptoms.weights == 2)
+    ends = symptoms.detectors[pairs].indices
+    matrix = symptoms.detectors.astype(np.int32)
+    together = matrix.T @ matrix
+    lonely = np.zeros(len(symptoms), bool)
+    if len(pairs):
+        lonely[pairs] = together[ends[0::2], ends[1::2]] == 1
+    return lonely
+
+
+def choose_qubits(symptoms: Symptoms) -> np.ndarray:
+    """The triples to make nodes of, as rows (X, Y, Z). Two may share a mechanism, as at a surface code's boundary."""
+    triples = find_triples(symptoms)
+    used = np.zeros(len(symptoms), bool)
+    if not len(triples):
+        return triples
+    doubtful = _looks_like_a_measurement(_without_huge_rows(symptoms))[triples].any(axis=1)
+    likely = triples[~doubtful]
+    chosen = [_pack(symptoms, likely, used)]
+    # Stim merged two qubits' errors where a triple is blocked by one member, and its other two have no alternative.
+    stranded = ~used & (np.bincount(likely.ravel(), minlength=len(used)) == 1)
+    chosen.append(likely[stranded[likely].sum(axis=1) == 2])
+    used[chosen[-1]] = True
+    chosen.append(_pack(symptoms, triples[doubtful], used))
+    qubits = np.concatenate(chosen)
+    return qubits[np.lexsort(np.sort(qubits, axis=1).T[::-1])][:, [0, 2, 1]]
+
+
+def _without_huge_rows(symptoms: Symptoms) -> Symptoms:
+    """Counting detector pairs is quadratic in a mechanism's weight, so mechanisms no qubit would give are skipped."""
+    if symptoms.weights.max() <= _LONGEST_RUN:
+        return symptoms
+    detectors = symptoms.detectors.copy()
+    detectors.data[symptoms.weights[row_of_entry(detectors)] > _LONGEST_RUN] = 0
+    detectors.eliminate_zeros()
+    return Symptoms(detectors, symptoms.observables)
+
+
+def _pack(symptoms: Symptoms, triples: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Disjoint triples of unused mechanisms, serving first the mechanisms with fewest choices. Marks them used."""
+    chosen = [triples[:0]]
+    while len(triples := triples[~used[triples].any(axis=1)]):
+        choices = np.bincount(triples.ravel(), minlength=len(used))[triples]
+        tie_break = scramble(np.arange(len(triples)), 0)
+        overlapping = ~is_disjoint_union(symptoms, triples)
+        rank = np.empty(len(triples), np.int64)
+        merit = (choices.min(axis=1) * 2 + overlapping).astype(np.uint64) << np.uint64(40)
+        rank[np.argsort(merit | (tie_break >> np.uint64(24)), kind="stable")] = np.arange(len(triples))
+        best = np.full(len(used), len(triples))
+        np.minimum.at(best, triples.ravel(), np.repeat(rank, 3))
+        chosen.append(triples[(best[triples] == rank[:, None]).all(axis=1)])
+        used[chosen[-1]] = True
+    return np.concatenate(chosen)
