@@ -1,0 +1,1 @@
+"""Algorithm settings, the Decoder, results and windows."""

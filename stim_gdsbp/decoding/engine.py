@@ -1,0 +1,77 @@
+"""What the Decoder asks of an algorithm, and the parts that all algorithms share."""
+
+import abc
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from stim_gdsbp.kernels.batch import Batch, Observables
+from stim_gdsbp.model.matrix import GDSMatrix
+
+# A kernel returns to Python after about this many edge updates, so that Ctrl-C is seen within a fraction of a second.
+_EDGES_PER_CALL = 4_000_000
+
+
+def indices(values: Any) -> np.ndarray:
+    """Unsigned, so that kernels need not allow for negative indexing."""
+    return np.array(values, np.uint32, order="C")
+
+
+def starts_of(groups: np.ndarray, count: int) -> np.ndarray:
+    """Where each group begins once items are sorted by group, and then the end."""
+    return indices(np.append(0, np.cumsum(np.bincount(groups, minlength=count))))
+
+
+class Cancelled(Exception):
+    """Raised in a helper thread whose caller has stopped waiting."""
+
+
+class Engine(abc.ABC):
+    """An algorithm, laid out for one matrix. Safe to share between threads."""
+
+    def __init__(self, matrix: GDSMatrix) -> None:
+        self.matrix = matrix
+        flips = matrix._outcomes.observables
+        self.observables = Observables(indices(flips.indptr), indices(flips.indices), matrix.num_quaternary)
+        self._spare_workspaces: dict[bool, list[Any]] = {False: [], True: []}
+
+    @abc.abstractmethod
+    def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
+        """Fills in the zeroed batch. `priors`, if given, is (4, nodes, shots)."""
+
+    @abc.abstractmethod
+    def _new_workspace(self, own_priors: bool) -> Any:
+        """The arrays that one call works in."""
+
+    @contextlib.contextmanager
+    def _workspace(self, own_priors: bool) -> Iterator[Any]:
+        spares = self._spare_workspaces[own_priors]
+        try:
+            workspace = spares.pop()
+        except IndexError:
+            workspace = self._new_workspace(own_priors)
+        yield workspace
+        spares.append(workspace)  # not reached after an interrupt, which may leave it half-written
+
+    def new_batch(self, syndromes: np.ndarray, estimates: bool = False, posteriors: bool = False) -> Batch:
+        shots, nodes = len(syndromes), self.matrix.num_quaternary + self.matrix.num_binary
+        return Batch(
+            syndromes=np.array(syndromes, np.uint8, order="C"),
+            predictions=np.zeros((shots, (self.matrix.num_observables + 7) // 8), np.uint8),
+            converged=np.zeros(shots, bool),
+            iterations=np.zeros(shots, np.int64),
+            alphas=np.ones(shots),
+            confidences=np.zeros(shots),
+            estimates=np.zeros((shots, nodes * estimates), np.uint8),
+            posteriors=np.zeros((shots, nodes * posteriors, 4), np.float32),
+        )
+
+
+def run_in_slices(resume: Callable[[int], bool], edges_per_step: int, stop: threading.Event | None) -> None:
+    """Calls a resumable kernel, with a number of steps, until it says that it is finished."""
+    while not resume(max(1, _EDGES_PER_CALL // (edges_per_step + 100))):
+        if stop is not None and stop.is_set():
+            raise Cancelled

@@ -1,0 +1,117 @@
+"""Lays a matrix out for the GDS-MBP kernel, and runs MBP or AMBP on it."""
+
+import math
+import threading
+
+import numpy as np
+
+from stim_gdsbp.decoding.algorithms import AMBP, MBP
+from stim_gdsbp.decoding.engine import Engine, indices, run_in_slices, starts_of
+from stim_gdsbp.kernels.ambp import IDLE, Progress, Settings, run_ambp
+from stim_gdsbp.kernels.batch import Batch
+from stim_gdsbp.kernels.mbp import MESSAGE_BITS, Graph, Lanes
+from stim_gdsbp.kernels.ordering import wavefronts
+from stim_gdsbp.kernels.vectors import LANES, lane_array
+from stim_gdsbp.model.matrix import GDSMatrix
+
+_SIDE_OF_ENTRY = np.array([0, 1, 2, 0])  # a Z entry sees X; an X entry sees Z; a Y entry sees both
+_SQUEEZED_BELOW_BITS = 33
+
+
+def _lay_out(matrix: GDSMatrix) -> Graph:
+    count, total = matrix.num_quaternary, matrix.num_quaternary + matrix.num_binary
+    paulis, bits = matrix.paulis.T.tocsr().tocoo(), matrix.bits.T.tocsr().tocoo()
+    nodes, checks = np.append(paulis.row, count + bits.row), np.append(paulis.col, bits.col)
+    sides = np.append(_SIDE_OF_ENTRY[paulis.data], np.zeros(bits.nnz, np.int64))
+    # Nodes that share no check commute. So this order gives the results of the order 0, 1, 2, ..., while the CPU can
+    # overlap the work of successive nodes.
+    levels = np.zeros(total, np.uint32)
+    wavefronts(starts_of(nodes, total), indices(checks), np.zeros(matrix.num_checks, np.uint32), levels)
+    side_counts = np.where(np.arange(total) < count, 2, 1)
+    side_counts[nodes[sides == 2]] = 3
+    order = np.lexsort((side_counts, levels))
+    node_sides = np.append(0, np.cumsum(side_counts[order]))
+    sides += node_sides[np.argsort(order)[nodes]]
+    checks = checks[np.argsort(sides, kind="stable")]
+    return Graph(
+        node_sides=indices(node_sides),
+        side_edges=starts_of(sides, node_sides[-1]),
+        edge_checks=indices(checks),
+        check_starts=starts_of(checks, matrix.num_checks),
+        check_edges=indices(np.argsort(checks, kind="stable")),
+        node_ids=indices(order),
+    )
+
+
+def _within_reach(priors: np.ndarray) -> np.ndarray:
+    """Squeezes the tiniest priors, in order, into the range that one message can overturn. Zero stays zero."""
+    tiny = (priors < 2.0**-_SQUEEZED_BELOW_BITS) & (priors > 0)
+    if not tiny.any():
+        return priors
+    excess = -np.log2(priors[tiny]) - _SQUEEZED_BELOW_BITS
+    room = MESSAGE_BITS - 1 - _SQUEEZED_BELOW_BITS
+    priors = priors.copy()
+    priors[tiny] = 2.0 ** -(_SQUEEZED_BELOW_BITS + room * excess / (room + excess))
+    return priors
+
+
+class MBPEngine(Engine):
+    def __init__(self, matrix: GDSMatrix, algorithm: MBP | AMBP, priors: np.ndarray) -> None:
+        super().__init__(matrix)
+        self.graph = _lay_out(matrix)
+        self._priors = priors[:, :, None]
+        self._shared_priors = self._in_sweep_order(self._priors)[0]
+        alphas, stall = ([algorithm.alpha], 0.0) if isinstance(algorithm, MBP) else (algorithm.alphas, algorithm.stall_tolerance)
+        self._settings = Settings(
+            np.array(alphas, float), int(algorithm.max_iterations), algorithm.schedule == "serial", stall / math.log(2)
+        )
+
+    def _in_sweep_order(self, priors: np.ndarray) -> np.ndarray:
+        ordered = _within_reach(priors).astype(np.float32)[:, self.graph.node_ids]
+        return np.array(ordered.T, order="C").reshape(priors.shape[2], -1)
+
+    def _new_workspace(self, own_priors: bool) -> Lanes:
+        graph, checks = self.graph, self.matrix.num_checks
+        sides = len(graph.side_edges) - 1
+        degrees = np.append(np.diff(graph.check_starts), 2 * np.diff(graph.side_edges[graph.node_sides]))
+        return Lanes(
+            edges=lane_array(len(graph.edge_checks), np.float32),
+            prefixes=lane_array(checks, np.float32),
+            evidence=lane_array(sides, np.float32),
+            scratch=lane_array(int(degrees.max(initial=0)), np.float32),
+            step_sizes=lane_array(1, np.float32),
+            shared_priors=self._shared_priors,
+            lane_priors=np.add(
+                self._shared_priors[: len(self._shared_priors) * own_priors, None],
+                0,
+                out=lane_array(len(self._shared_priors) * own_priors, np.float32),
+            ),
+            syndromes=np.zeros(checks, np.uint16),
+            mismatches=np.zeros(checks, np.uint16),
+            decisions=np.zeros(sides, np.uint16),
+        )
+
+    def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
+        shots, attempts = len(batch.syndromes), len(self._settings.alphas)
+        by_shot = np.zeros((0, 0), np.float32) if priors is None else self._in_sweep_order(priors)
+        progress = Progress(
+            next_shot=np.zeros(1, np.int64),
+            lane_shots=np.full(LANES, IDLE, np.int64),
+            lane_attempts=np.zeros(LANES, np.int64),
+            lane_iterations=np.zeros(LANES, np.int64),
+            started=np.zeros(shots, np.int64),
+            answered_by=np.full(shots, attempts, np.int64),
+            spent=np.zeros((shots, attempts), np.int32),
+        )
+        with self._workspace(priors is not None) as lanes:
+            arguments = self.graph, lanes, self.observables, self._settings, batch, by_shot, progress
+            size = len(lanes.edges) + len(lanes.evidence) + len(lanes.prefixes)
+            run_in_slices(lambda sweeps: run_ambp(*arguments, sweeps), size, stop)
+        # Attempts made ahead of time, and not needed, do not count.
+        batch.iterations[:] = progress.spent.sum(axis=1, where=np.arange(attempts) <= progress.answered_by[:, None])
+        batch.confidences[:] = batch.converged / batch.iterations
+        if batch.posteriors.size:
+            with np.errstate(divide="ignore"):
+                bits = batch.posteriors + np.log2(_within_reach(self._priors if priors is None else priors)).T
+            odds = np.exp2(bits - bits.max(axis=2, keepdims=True))
+            batch.posteriors[:] = odds / odds.sum(axis=2, keepdims=True)

@@ -1,0 +1,37 @@
+"""What decode_detailed returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """Arrays with a row a shot.
+
+    Attributes:
+        predictions: The predicted flip of each observable. Every shot has one, converged or not.
+        converged: Whether the estimate gives the shot's syndrome.
+        iterations: Iterations of belief propagation, summed over all alphas or legs up to the answer.
+        confidence: Higher means surer, and 0 for a shot that did not converge. For MBP and AMBP it is 1 / iterations.
+            For Ensemble it estimates ln(P(this prediction) / P(the next likeliest)).
+        weight: ln(P(the likeliest error of all) / P(the estimate)).
+        alpha: The alpha that gave the answer, or the last one tried. For Ensemble it is 1.
+        paulis: The estimate for each quaternary node: I=0, X=1, Y=2, Z=3.
+        flips: The estimate for each binary node.
+        pauli_posteriors: On request, the probabilities (I, X, Y, Z) for each quaternary node.
+        flip_posteriors: On request, the probability that each binary node flipped.
+
+    Decoding in windows has no one matrix, so there `alpha` and the fields after it are None.
+    """
+
+    predictions: np.ndarray
+    converged: np.ndarray
+    iterations: np.ndarray
+    confidence: np.ndarray
+    weight: np.ndarray
+    alpha: np.ndarray | None = None
+    paulis: np.ndarray | None = None
+    flips: np.ndarray | None = None
+    pauli_posteriors: np.ndarray | None = None
+    flip_posteriors: np.ndarray | None = None

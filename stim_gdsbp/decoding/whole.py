@@ -1,0 +1,144 @@
+"""Decodes whole shots on one matrix: works out each shot's priors, and hands chunks of shots to an engine."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
+from stim_gdsbp.decoding.engine import Engine
+from stim_gdsbp.decoding.mbp_engine import MBPEngine
+from stim_gdsbp.decoding.shots import bits_at
+from stim_gdsbp.kernels.batch import Batch
+from stim_gdsbp.model.matrix import GDSMatrix
+
+_MOST_SHOTS = 8192
+_MOST_ENTRIES = 1 << 22  # shots times nodes, in a chunk that holds something for each
+
+
+class Request(NamedTuple):
+    """What to report beside the predictions."""
+
+    estimates: bool = False
+    posteriors: bool = False
+    stop: threading.Event | None = None
+
+
+class Answers(NamedTuple):
+    """A row a shot. What was not asked for has no columns, or is zero."""
+
+    predictions: np.ndarray  # bit-packed
+    converged: np.ndarray
+    iterations: np.ndarray
+    confidences: np.ndarray
+    weights: np.ndarray
+    alphas: np.ndarray
+    estimates: np.ndarray
+    posteriors: np.ndarray
+
+
+def concatenate(parts: list[Answers]) -> Answers:
+    return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts)))
+
+
+def _fixed_priors(matrix: GDSMatrix, rate: float) -> np.ndarray:
+    priors = np.zeros_like(matrix._priors)
+    priors[0], priors[1:, : matrix.num_quaternary], priors[1, matrix.num_quaternary :] = 1 - rate, rate / 3, rate
+    return np.where(matrix._priors[1:].any(axis=0), priors, matrix._priors)
+
+
+def node_weights(priors: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The shots and nodes at which the estimate is not the likeliest value, and what each costs."""
+    shots, nodes = np.nonzero(estimates != priors.argmax(axis=0).T)
+    own = priors[:, nodes, shots if priors.shape[2] > 1 else 0 * shots]
+    with np.errstate(divide="ignore"):
+        return shots, nodes, np.log(own.max(axis=0)) - np.log(own[estimates[shots, nodes], np.arange(len(shots))])
+
+
+class WholeDecoder:
+    def __init__(self, matrix: GDSMatrix, algorithm: Algorithm) -> None:
+        self.matrix = matrix
+        self.num_detectors, self.num_observables = matrix.num_checks, matrix.num_observables
+        self._origin = matrix._origin
+        self.num_errors = None if self._origin is None else len(self._origin.probabilities)
+        self._heralds = matrix.heralds
+        self._not_heralds = np.packbits(np.bincount(self._heralds, minlength=matrix.num_checks) == 0, bitorder="little")
+        self._priors = matrix._priors
+        self.engine: Engine
+        if isinstance(algorithm, Ensemble):
+            from stim_gdsbp.decoding.ensemble_engine import EnsembleEngine
+            self.engine = EnsembleEngine(matrix, algorithm)
+        else:
+            if algorithm.fixed_prior is not None:
+                self._priors = _fixed_priors(matrix, algorithm.fixed_prior)
+            self.engine = MBPEngine(matrix, algorithm, self._priors)
+        # With no shots this only compiles, which sinter then leaves out of its timing.
+        self.engine.run(self.engine.new_batch(np.zeros((0, len(self._not_heralds)))), None, None)
+        self._quiet_answer: dict[tuple[bool, bool], Answers] = {}
+
+    def decode(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
+        """`probabilities`, if given, has a row a shot and a column an error instruction."""
+        size = _MOST_SHOTS
+        if probabilities is not None or len(self._heralds) or request.estimates:
+            size = min(size, max(16, _MOST_ENTRIES // (1 + self._priors.shape[1] + (self.num_errors or 0))))
+        parts = []
+        for start in range(0, max(len(shots), 1), size):
+            chunk = slice(start, start + size)
+            if probabilities is None:
+                parts.append(self._decode_quiet_shots_once(shots[chunk], request))
+            else:
+                parts.append(self._decode_chunk(shots[chunk], probabilities[chunk], request))
+        return concatenate(parts)
+
+    def _decode_quiet_shots_once(self, shots: np.ndarray, request: Request) -> Answers:
+        is_loud = shots.any(axis=1)
+        if is_loud.all():
+            return self._decode_chunk(shots, None, request)
+        kind = request.estimates, request.posteriors
+        if kind not in self._quiet_answer:
+            self._quiet_answer[kind] = self._decode_chunk(np.zeros_like(shots[:1]), None, request)
+        both = concatenate([self._quiet_answer[kind], self._decode_chunk(shots[is_loud], None, request)])
+        rows = np.cumsum(is_loud) * is_loud
+        return Answers(*(field[rows] for field in both))
+
+    def priors_for(self, shots: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
+        """(4, nodes, shots), or (4, nodes, 1) if the shots have no priors of their own."""
+        priors, origin = self._priors[:, :, None], self._origin
+        if origin is None or not len(shots):
+            return priors
+        by_instruction = origin.probabilities[:, None]
+        if probabilities is not None:
+            by_instruction = np.array(probabilities.T, float, order="C")
+            priors = origin.node_priors(by_instruction)
+        if len(self._heralds):
+            priors = origin.after_heralds(priors, bits_at(shots, self._heralds).T, by_instruction)
+        return priors
+
+    def _decode_chunk(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
+        priors = self.priors_for(shots, probabilities)
+        batch: Batch = self.engine.new_batch(shots & self._not_heralds, request.estimates, request.posteriors)
+        weights = np.zeros(len(shots))
+        if len(shots):
+            self.engine.run(batch, priors if probabilities is not None or len(self._heralds) else None, request.stop)
+            if request.estimates:
+                rows, _, costs = node_weights(priors, batch.estimates)
+                np.add.at(weights, rows, costs)
+        return Answers(
+            batch.predictions,
+            batch.converged,
+            batch.iterations,
+            batch.confidences,
+            weights,
+            batch.alphas,
+            batch.estimates,
+            batch.posteriors,
+        )
+
+    def explain(self, shot: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
+        """The error instructions for one shot, given like a batch of one."""
+        return self.instructions(shot, self.decode(shot, probabilities, Request(estimates=True)).estimates[0], probabilities)
+
+    def instructions(self, shot: np.ndarray, estimate: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
+        assert self._origin is not None
+        own = self._origin.probabilities if probabilities is None else probabilities[0].astype(float)
+        return self._origin.explain(estimate, bits_at(shot, self._heralds)[0], own)

@@ -1,0 +1,148 @@
+"""GDS-AMBP (Algorithm 3 of Kuo and Lai): shares out attempts, each a shot and an alpha, among the lanes.
+
+Attempts are independent, so lanes that no shot needs try later alphas ahead of time. The answer is still that of
+the first alpha that converges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.kernels.batch import Batch, Observables, record_value, syndrome_bit
+from stim_gdsbp.kernels.jit import kernel, step
+from stim_gdsbp.kernels.mbp import Graph, Lanes, check_pass, node_sweep
+from stim_gdsbp.kernels.vectors import LANES
+
+IDLE = -1
+
+
+class Settings(NamedTuple):
+    alphas: np.ndarray
+    max_iterations: int
+    serial: bool
+    stall_bits: float
+
+
+class Progress(NamedTuple):
+    """All that is needed to resume a batch."""
+
+    next_shot: np.ndarray  # one entry
+    lane_shots: np.ndarray
+    lane_attempts: np.ndarray
+    lane_iterations: np.ndarray
+    started: np.ndarray  # by shot: the attempts handed out
+    answered_by: np.ndarray  # by shot: the attempt whose answer stands, or the number of alphas
+    spent: np.ndarray  # by shot and attempt: iterations
+
+
+@step
+def _load_shot(lanes: Lanes, batch: Batch, priors: np.ndarray, shot: int, lane: int) -> None:
+    for check in range(len(lanes.syndromes)):
+        lanes.syndromes[check] = (lanes.syndromes[check] & ~(1 << lane)) | (syndrome_bit(batch, shot, check) << lane)
+    for index in range(len(lanes.lane_priors)):
+        lanes.lane_priors[index, lane] = priors[shot, index]
+
+
+@step
+def _neediest_shot(progress: Progress, num_alphas: int) -> int:
+    """Of the running shots with alphas left to try, the one that has fewest lanes."""
+    best, fewest = IDLE, LANES + 1
+    for shot in progress.lane_shots:
+        if shot != IDLE and progress.started[shot] < num_alphas and progress.answered_by[shot] == num_alphas:
+            held = 0
+            for other in progress.lane_shots:
+                held += other == shot
+            if held < fewest:
+                best, fewest = shot, held
+    return best
+
+
+@step
+def _start_attempt(lanes: Lanes, settings: Settings, progress: Progress, shot: int, lane: int) -> None:
+    progress.lane_shots[lane] = shot
+    progress.lane_attempts[lane] = progress.started[shot]
+    progress.lane_iterations[lane] = -1  # the first sweep only sets the initial messages
+    lanes.step_sizes[0, lane] = 1 / settings.alphas[progress.started[shot]]
+    progress.started[shot] += 1
+
+
+@step
+def _write_answer(graph: Graph, lanes: Lanes, observables: Observables, batch: Batch, shot: int, lane: int) -> None:
+    for byte in range(batch.predictions.shape[1]):
+        batch.predictions[shot, byte] = 0
+    for node in range(batch.estimates.shape[1]):
+        batch.estimates[shot, node] = 0
+    for node in range(len(graph.node_ids)):
+        side = np.int64(graph.node_sides[node])
+        value = (np.int64(lanes.decisions[side]) >> lane) & 1
+        if graph.node_sides[node + 1] > side + 1:
+            value ^= 3 * ((np.int64(lanes.decisions[side + 1]) >> lane) & 1)
+        if value:
+            record_value(observables, batch, shot, np.int64(graph.node_ids[node]), value)
+    for node in range(batch.posteriors.shape[1]):
+        first = np.int64(graph.node_sides[node])
+        for value in range(1, 4):
+            bits = 0.0
+            for side in range(graph.node_sides[node + 1] - first):
+                if value != (3, 1, 2)[side]:  # the side's entry
+                    bits += lanes.evidence[first + side, lane] * lanes.step_sizes[0, lane]
+            batch.posteriors[shot, graph.node_ids[node], value] = bits
+
+
+@kernel
+def run_ambp(
+    graph: Graph,
+    lanes: Lanes,
+    observables: Observables,
+    settings: Settings,
+    batch: Batch,
+    priors: np.ndarray,
+    progress: Progress,
+    sweeps: int,
+) -> bool:
+    """Does at most `sweeps` sweeps, so that Python gets to see signals. Tells whether the batch is finished."""
+    num_alphas = len(settings.alphas)
+    for _ in range(sweeps):
+        fresh = busy = 0
+        for lane in range(LANES):
+            if progress.lane_shots[lane] == IDLE:
+                shot = progress.next_shot[0]
+                if shot < len(batch.syndromes):
+                    progress.next_shot[0] += 1
+                else:
+                    shot = _neediest_shot(progress, num_alphas)
+                if shot == IDLE:
+                    continue
+                _load_shot(lanes, batch, priors, shot, lane)
+                _start_attempt(lanes, settings, progress, shot, lane)
+            busy += 1
+            fresh |= (progress.lane_iterations[lane] < 0) << lane
+        if not busy:
+            return True
+
+        check_pass(graph, lanes, settings.serial, fresh)
+        missing, moving = node_sweep(graph, lanes, settings.serial, settings.stall_bits)
+
+        for lane in range(LANES):
+            shot, attempt = progress.lane_shots[lane], progress.lane_attempts[lane]
+            if shot == IDLE:
+                continue
+            if attempt > progress.answered_by[shot]:
+                progress.lane_shots[lane] = IDLE
+                continue
+            progress.lane_iterations[lane] += 1
+            iterations = progress.lane_iterations[lane]
+            converged = not (missing >> lane) & 1
+            stalled = iterations > 1 and not (moving >> lane) & 1
+            if iterations == 0 or not (converged or stalled or iterations == settings.max_iterations):
+                continue
+            progress.spent[shot, attempt] = iterations
+            if converged or (attempt == num_alphas - 1 and not batch.converged[shot]):
+                _write_answer(graph, lanes, observables, batch, shot, lane)
+                batch.converged[shot], batch.alphas[shot] = converged, settings.alphas[attempt]
+                progress.answered_by[shot] = attempt
+            if progress.answered_by[shot] == num_alphas and progress.started[shot] < num_alphas:
+                _start_attempt(lanes, settings, progress, shot, lane)
+            else:
+                progress.lane_shots[lane] = IDLE
+    return False

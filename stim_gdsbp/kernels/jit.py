@@ -1,0 +1,41 @@
+"""How kernels are compiled."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Kernels allocate nothing, so they need no reference counts, which would cost two atomic operations for each array
+# in each call.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """A part of a kernel."""
+    return numba.njit(**_INNER)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A part of a kernel's inner loop."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry point, cached on disk.
+
+    Call each with one signature only: processes that cache different signatures at once can mix up numba's index.
+    """
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    # numba's cache does not record whether bounds were checked.
+    if not numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        try:
+            compiled.enable_caching()
+        except RuntimeError:
+            warnings.warn(
+                "stim-gdsbp has no writable folder for its compiled kernels, so each process compiles them again. "
+                "Set NUMBA_CACHE_DIR to a folder that you can write to.",
+                stacklevel=1,
+            )
+    return compiled

@@ -1,0 +1,231 @@
+"""One iteration of GDS-MBP (Algorithm 2 of Kuo and Lai), on 16 independent attempts at once.
+
+A message about a bit is held as its *doubt* w = 2 min(P(0), P(1)), with the sign bit set if 1 is likelier. Box-plus
+is then w + w' - ww' with the signs XORed: no tanh, no division and no cancellation.
+
+A node's edges fall into *sides* by their entry in the matrix, since all edges of a side ask about the same bit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.vectors import (
+    exp2,
+    floats,
+    from_bits,
+    is_negative,
+    load,
+    log2,
+    magnitude,
+    maximum,
+    minimum,
+    multiply_add,
+    select,
+    store,
+    to_bits,
+)
+
+# With these bounds, in bits, every product below stays a normal float32.
+MESSAGE_BITS = 40
+_EVIDENCE_BITS = 80.0
+_LEAST_DOUBT = 2.0 ** (1 - MESSAGE_BITS)
+_FACTORS_PER_LOG = 3
+
+
+class Graph(NamedTuple):
+    """Nodes are in sweep order. Each has one side if it is binary; else those that see X, Z, and maybe both."""
+
+    node_sides: np.ndarray  # node -> its first side
+    side_edges: np.ndarray  # side -> its first edge
+    edge_checks: np.ndarray
+    check_starts: np.ndarray  # check -> its first entry of check_edges
+    check_edges: np.ndarray
+    node_ids: np.ndarray  # node -> its index in the matrix
+
+
+class Lanes(NamedTuple):
+    """The state of 16 attempts. Float arrays have a column a lane, and uint16 arrays a bit a lane."""
+
+    edges: np.ndarray  # the node's message; or after the check pass, the box-plus of the later ones, with its sign
+    prefixes: np.ndarray  # by check: the box-plus of the messages renewed so far, signed by the parity of them all
+    evidence: np.ndarray  # by side: log2 of the product of the incoming odds
+    scratch: np.ndarray
+    step_sizes: np.ndarray  # one row: 1 / alpha
+    shared_priors: np.ndarray  # 4 * node + value
+    lane_priors: np.ndarray  # the same with a column a lane, or empty if all lanes share their priors
+    syndromes: np.ndarray
+    mismatches: np.ndarray  # by check: the syndrome XOR the hard decision's
+    decisions: np.ndarray  # by side: whether the hard decision flips its checks
+
+
+@inline
+def _box_plus(first: Any, second: Any) -> Any:
+    return multiply_add(first, floats(1) - second, second)
+
+
+@inline
+def _sign(message: Any) -> Any:
+    return message & floats(-0.0)
+
+
+@inline
+def _even_and_odd(message: Any) -> tuple[Any, Any]:
+    doubt, flipped = magnitude(message), is_negative(message)
+    belief = floats(2) - doubt
+    return select(flipped, doubt, belief), select(flipped, belief, doubt)
+
+
+@inline
+def _prior(lanes: Lanes, index: int) -> Any:
+    return load(lanes.lane_priors, index) if len(lanes.lane_priors) else floats(lanes.shared_priors[index])
+
+
+@step
+def check_pass(graph: Graph, lanes: Lanes, serial: bool, fresh: int) -> None:
+    """The horizontal step, or for the serial schedule the half of it that concerns nodes later in the sweep.
+
+    A fresh lane hears only total doubt, so that the sweep after this leaves it holding the initial messages.
+    """
+    start = select(from_bits(fresh), floats(1), floats(0))
+    for check in range(len(lanes.syndromes)):
+        first, stop = np.int64(graph.check_starts[check]), np.int64(graph.check_starts[check + 1])
+        parity = select(from_bits(np.int64(lanes.syndromes[check])), floats(-0.0), floats(0))
+        if not serial:
+            earlier = floats(0)
+            for k in range(first, stop):
+                store(lanes.scratch, k - first, earlier)
+                earlier = _box_plus(earlier, magnitude(load(lanes.edges, graph.check_edges[k])))
+        later = start
+        for k in range(stop - 1, first - 1, -1):
+            edge = graph.check_edges[np.uint64(k)]
+            message = load(lanes.edges, edge)
+            others = later if serial else _box_plus(load(lanes.scratch, k - first), later)
+            store(lanes.edges, edge, others ^ _sign(message))
+            later = _box_plus(later, magnitude(message))
+            parity = parity ^ message
+        store(lanes.prefixes, check, _sign(parity))
+        lanes.mismatches[check] = lanes.syndromes[check]
+
+
+@inline
+def _hear(graph: Graph, lanes: Lanes, edge: Any, slot: Any) -> tuple[Any, Any]:
+    """Completes the check's message Delta on an edge, keeps it for the reply, and returns its two likelihoods."""
+    suffix, prefix = load(lanes.edges, edge), load(lanes.prefixes, graph.edge_checks[edge])
+    doubt = maximum(_box_plus(magnitude(suffix), magnitude(prefix)), floats(_LEAST_DOUBT))
+    even, odd = _even_and_odd(doubt ^ _sign(suffix ^ prefix))
+    store(lanes.scratch, 2 * slot, even)
+    store(lanes.scratch, 2 * slot + 1, odd)
+    return even, odd
+
+
+@inline
+def _gather(graph: Graph, lanes: Lanes, side: Any, base: Any) -> tuple[Any, Any]:
+    """The vertical step's sum over one side, divided by alpha, in bits; and how far it moved since last time."""
+    total, all_even, all_odd, factors = floats(0), floats(1), floats(1), 0
+    for edge in range(graph.side_edges[side], graph.side_edges[side + 1]):
+        if factors == _FACTORS_PER_LOG:
+            total, all_even, all_odd, factors = total + log2(all_odd / all_even), floats(1), floats(1), 0
+        even, odd = _hear(graph, lanes, edge, edge - base)
+        all_even, all_odd, factors = all_even * even, all_odd * odd, factors + 1
+    total = total + log2(all_odd / all_even)
+    moved = magnitude(total - load(lanes.evidence, side))
+    store(lanes.evidence, side, total)
+    return total * load(lanes.step_sizes, 0), moved
+
+
+@inline
+def _odds(bits: Any) -> Any:
+    return exp2(minimum(maximum(bits, floats(-_EVIDENCE_BITS)), floats(_EVIDENCE_BITS)))
+
+
+@inline
+def _reply(graph: Graph, lanes: Lanes, side: Any, base: Any, odds: Any, decision: int, serial: bool) -> None:
+    """Sends each check of a side the posterior odds less its own message, which is not divided by alpha."""
+    lanes.decisions[side] = decision
+    odds = minimum(maximum(odds, floats(2.0**-_EVIDENCE_BITS)), floats(2.0**_EVIDENCE_BITS))
+    for edge in range(graph.side_edges[side], graph.side_edges[side + 1]):
+        check = graph.edge_checks[edge]
+        one, zero = odds * load(lanes.scratch, 2 * (edge - base)), load(lanes.scratch, 2 * (edge - base) + 1)
+        least = minimum(one, zero)
+        doubt = maximum((least + least) / (one + zero), floats(_LEAST_DOUBT))
+        sign = _sign(zero - one)
+        if serial:
+            prefix = load(lanes.prefixes, check)
+            parity = _sign(prefix ^ load(lanes.edges, edge)) ^ sign
+            store(lanes.prefixes, check, _box_plus(doubt, magnitude(prefix)) ^ parity)
+        store(lanes.edges, edge, doubt ^ sign)
+        lanes.mismatches[check] ^= decision
+
+
+@inline
+def _binary_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: bool) -> Any:
+    base = graph.side_edges[side]
+    bits, moved = _gather(graph, lanes, side, base)
+    odds = _odds(bits) * _prior(lanes, 4 * node + 1) / _prior(lanes, 4 * node)
+    _reply(graph, lanes, side, base, odds, to_bits(floats(1) <= odds), serial)
+    return moved
+
+
+@inline
+def _two_sided_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: bool) -> Any:
+    """A quaternary node with no Y entry, for which two exponentials are enough."""
+    base = graph.side_edges[side]
+    x_bits, x_moved = _gather(graph, lanes, side, base)
+    z_bits, z_moved = _gather(graph, lanes, side + 1, base)
+    for_x, for_z = _odds(x_bits), _odds(z_bits)
+    i, x = _prior(lanes, 4 * node), _prior(lanes, 4 * node + 1)
+    y, z = _prior(lanes, 4 * node + 2), _prior(lanes, 4 * node + 3)
+    heard_y, heard_z = y * for_z, z * for_z
+    has_x = to_bits(maximum(i, heard_z) <= for_x * maximum(x, heard_y))
+    has_z = (has_x & to_bits(x < heard_y)) | (~has_x & to_bits(i <= heard_z))
+    _reply(graph, lanes, side, base, for_x * ((x + heard_y) / (i + heard_z)), has_x, serial)
+    z_odds = for_z * (multiply_add(y, for_x, z) / multiply_add(x, for_x, i))
+    _reply(graph, lanes, side + 1, base, z_odds, has_z, serial)
+    return maximum(x_moved, z_moved)
+
+
+@inline
+def _log_prior(lanes: Lanes, index: int) -> Any:
+    prior = _prior(lanes, index)
+    return select(prior == floats(0), floats(-1e30), log2(prior))
+
+
+@step
+def _three_sided_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: bool) -> Any:
+    base = graph.side_edges[side]
+    x_bits, x_moved = _gather(graph, lanes, side, base)
+    z_bits, z_moved = _gather(graph, lanes, side + 1, base)
+    both_bits, both_moved = _gather(graph, lanes, side + 2, base)
+    i = _log_prior(lanes, 4 * node)
+    x = _log_prior(lanes, 4 * node + 1) + x_bits + both_bits
+    y = _log_prior(lanes, 4 * node + 2) + x_bits + z_bits
+    z = _log_prior(lanes, 4 * node + 3) + z_bits + both_bits
+    has_x = to_bits(maximum(i, z) <= maximum(x, y))
+    has_z = (has_x & to_bits(x < y)) | (~has_x & to_bits(i <= z))
+    top = maximum(maximum(i, x), maximum(y, z))
+    i, x, y, z = _odds(i - top), _odds(x - top), _odds(y - top), _odds(z - top)
+    _reply(graph, lanes, side, base, (x + y) / (i + z), has_x, serial)
+    _reply(graph, lanes, side + 1, base, (z + y) / (i + x), has_z, serial)
+    _reply(graph, lanes, side + 2, base, (x + z) / (i + y), has_x ^ has_z, serial)
+    return maximum(maximum(x_moved, z_moved), both_moved)
+
+
+@step
+def node_sweep(graph: Graph, lanes: Lanes, serial: bool, tolerance: float) -> tuple[int, int]:
+    """The vertical step, hard decision and new messages. Returns the lanes that miss the syndrome, and that moved."""
+    moved = floats(0)
+    for node in range(len(graph.node_ids)):
+        side = np.int64(graph.node_sides[node])
+        sides = graph.node_sides[node + 1] - side
+        if sides == 1:
+            moved = maximum(moved, _binary_node(graph, lanes, node, side, serial))
+        elif sides == 2:
+            moved = maximum(moved, _two_sided_node(graph, lanes, node, side, serial))
+        else:
+            moved = maximum(moved, _three_sided_node(graph, lanes, node, side, serial))
+    missing = np.uint16(0)
+    for check in range(len(lanes.mismatches)):
+        missing |= lanes.mismatches[check]
+    return int(missing), to_bits(floats(tolerance) <= moved)
