@@ -17,10 +17,24 @@ if TYPE_CHECKING:
     from stim_gdsbp.model.problems import GDSProblem
     from stim_gdsbp.plugin.decoder import SinterDecoder
     from stim_gdsbp.plugin.names import sinter_decoders
+    from stim_gdsbp.experiments.lifetime import lifetime
+    from stim_gdsbp.experiments.lifetime import Lifetime
+    from stim_gdsbp.experiments.lifetime_sampler import LifetimeSampler
+    from stim_gdsbp.experiments.lifetime_sampler import sinter_samplers
+    from stim_gdsbp.experiments.threshold import fit_threshold
+    from stim_gdsbp.experiments.threshold import Threshold
+    from stim_gdsbp.experiments.bounded_distance import bdd_error_rate
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "bdd_error_rate",
+    "Threshold",
+    "fit_threshold",
+    "sinter_samplers",
+    "LifetimeSampler",
+    "Lifetime",
+    "lifetime",
     "AMBP",
     "MBP",
     "Code",
@@ -49,6 +63,13 @@ _HOMES = {
     "memory_circuit": "codes.circuits",
     "single_shot_circuit": "codes.circuits",
     "sinter_decoders": "plugin.names",
+    "lifetime": "experiments.lifetime",
+    "Lifetime": "experiments.lifetime",
+    "LifetimeSampler": "experiments.lifetime_sampler",
+    "sinter_samplers": "experiments.lifetime_sampler",
+    "fit_threshold": "experiments.threshold",
+    "Threshold": "experiments.threshold",
+    "bdd_error_rate": "experiments.bounded_distance",
 }
 
 

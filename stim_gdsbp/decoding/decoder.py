@@ -17,6 +17,7 @@ from stim_gdsbp.model.matrix import GDSMatrix
 from stim_gdsbp.model.priors import as_probabilities
 
 _PIECES_PER_THREAD = 4
+_PREDICTIONS_ONLY = Request()
 
 
 class Decoder:
@@ -80,7 +81,7 @@ class Decoder:
             priors: A row a shot, with the probability of each error instruction of the flattened model.
             threads: The number of cores to use. The answers do not depend on it.
         """
-        predictions = self._answer(shots, bit_packed_shots, priors, threads, Request()).predictions
+        predictions = self._answer(shots, bit_packed_shots, priors, threads).predictions
         return predictions if bit_packed_predictions else unpack(predictions, self.num_observables)
 
     def decode_detailed(
@@ -140,7 +141,9 @@ class Decoder:
             )
         return probabilities
 
-    def _answer(self, shots: Any, bit_packed: bool, priors: Any, threads: int, request: Request) -> Answers:
+    def _answer(
+        self, shots: Any, bit_packed: bool, priors: Any = None, threads: int = 1, request: Request = _PREDICTIONS_ONLY
+    ) -> Answers:
         packed = pack_shots(shots, self.num_detectors, bit_packed)
         probabilities = self._checked_priors(priors, len(packed))
         if min(_validate.integer("threads", threads, 1, 4096), len(packed)) <= 1:

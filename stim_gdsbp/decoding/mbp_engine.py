@@ -13,9 +13,11 @@ from stim_gdsbp.kernels.mbp import MESSAGE_BITS, Graph, Lanes
 from stim_gdsbp.kernels.ordering import wavefronts
 from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.model.matrix import GDSMatrix
+from stim_gdsbp.model.symptoms import rank_in_group
 
 _SIDE_OF_ENTRY = np.array([0, 1, 2, 0])  # a Z entry sees X; an X entry sees Z; a Y entry sees both
 _SQUEEZED_BELOW_BITS = 33
+_BLOCK_NODES = 16
 
 
 def _lay_out(matrix: GDSMatrix) -> Graph:
@@ -33,7 +35,9 @@ def _lay_out(matrix: GDSMatrix) -> Graph:
     node_sides = np.append(0, np.cumsum(side_counts[order]))
     sides += node_sides[np.argsort(order)[nodes]]
     checks = checks[np.argsort(sides, kind="stable")]
+    place_in_level = rank_in_group((3 * levels.astype(np.int64) + side_counts)[order])
     return Graph(
+        block_nodes=indices(np.append(np.flatnonzero(place_in_level % _BLOCK_NODES == 0), total)),
         node_sides=indices(node_sides),
         side_edges=starts_of(sides, node_sides[-1]),
         edge_checks=indices(checks),
@@ -73,12 +77,14 @@ class MBPEngine(Engine):
     def _new_workspace(self, own_priors: bool) -> Lanes:
         graph, checks = self.graph, self.matrix.num_checks
         sides = len(graph.side_edges) - 1
-        degrees = np.append(np.diff(graph.check_starts), 2 * np.diff(graph.side_edges[graph.node_sides]))
+        degrees = np.append(np.diff(graph.check_starts), 2 * np.diff(graph.side_edges[graph.node_sides[graph.block_nodes]]))
         return Lanes(
             edges=lane_array(len(graph.edge_checks), np.float32),
             prefixes=lane_array(checks, np.float32),
             evidence=lane_array(sides, np.float32),
             scratch=lane_array(int(degrees.max(initial=0)), np.float32),
+            odds=lane_array(3 * _BLOCK_NODES, np.float32),
+            bits=lane_array(3 * _BLOCK_NODES, np.float32),
             step_sizes=lane_array(1, np.float32),
             shared_priors=self._shared_priors,
             lane_priors=np.add(

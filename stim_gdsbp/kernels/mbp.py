@@ -4,6 +4,9 @@ A message about a bit is held as its *doubt* w = 2 min(P(0), P(1)), with the sig
 is then w + w' - ww' with the signs XORed: no tanh, no division and no cancellation.
 
 A node's edges fall into *sides* by their entry in the matrix, since all edges of a side ask about the same bit.
+
+One node's update is a chain of some 170 dependent cycles. So the sweep takes a *block* of nodes that share no check
+through one short stage at a time, which lets the CPU overlap them.
 """
 
 from typing import Any, NamedTuple
@@ -37,6 +40,7 @@ _FACTORS_PER_LOG = 3
 class Graph(NamedTuple):
     """Nodes are in sweep order. Each has one side if it is binary; else those that see X, Z, and maybe both."""
 
+    block_nodes: np.ndarray  # block -> its first node; a block's nodes have equally many sides
     node_sides: np.ndarray  # node -> its first side
     side_edges: np.ndarray  # side -> its first edge
     edge_checks: np.ndarray
@@ -51,7 +55,9 @@ class Lanes(NamedTuple):
     edges: np.ndarray  # the node's message; or after the check pass, the box-plus of the later ones, with its sign
     prefixes: np.ndarray  # by check: the box-plus of the messages renewed so far, signed by the parity of them all
     evidence: np.ndarray  # by side: log2 of the product of the incoming odds
-    scratch: np.ndarray
+    scratch: np.ndarray  # two rows for each edge of a block, or one for each edge of a check
+    odds: np.ndarray  # by side of a block
+    bits: np.ndarray  # by side of a block
     step_sizes: np.ndarray  # one row: 1 / alpha
     shared_priors: np.ndarray  # 4 * node + value
     lane_priors: np.ndarray  # the same with a column a lane, or empty if all lanes share their priors
@@ -68,13 +74,6 @@ def _box_plus(first: Any, second: Any) -> Any:
 @inline
 def _sign(message: Any) -> Any:
     return message & floats(-0.0)
-
-
-@inline
-def _even_and_odd(message: Any) -> tuple[Any, Any]:
-    doubt, flipped = magnitude(message), is_negative(message)
-    belief = floats(2) - doubt
-    return select(flipped, doubt, belief), select(flipped, belief, doubt)
 
 
 @inline
@@ -110,29 +109,34 @@ def check_pass(graph: Graph, lanes: Lanes, serial: bool, fresh: int) -> None:
 
 
 @inline
-def _hear(graph: Graph, lanes: Lanes, edge: Any, slot: Any) -> tuple[Any, Any]:
-    """Completes the check's message Delta on an edge, keeps it for the reply, and returns its two likelihoods."""
-    suffix, prefix = load(lanes.edges, edge), load(lanes.prefixes, graph.edge_checks[edge])
-    doubt = maximum(_box_plus(magnitude(suffix), magnitude(prefix)), floats(_LEAST_DOUBT))
-    even, odd = _even_and_odd(doubt ^ _sign(suffix ^ prefix))
-    store(lanes.scratch, 2 * slot, even)
-    store(lanes.scratch, 2 * slot + 1, odd)
-    return even, odd
+def _hear(graph: Graph, lanes: Lanes, first: int, stop: int) -> None:
+    """Completes each check's message Delta, keeps it for the reply, and multiplies the odds up by side."""
+    base = graph.side_edges[first]
+    for side in range(first, stop):
+        bits, all_even, all_odd, factors = floats(0), floats(1), floats(1), 0
+        for edge in range(graph.side_edges[side], graph.side_edges[side + 1]):
+            if factors == _FACTORS_PER_LOG:
+                bits, all_even, all_odd, factors = bits + log2(all_odd / all_even), floats(1), floats(1), 0
+            suffix, prefix = load(lanes.edges, edge), load(lanes.prefixes, graph.edge_checks[edge])
+            doubt = maximum(_box_plus(magnitude(suffix), magnitude(prefix)), floats(_LEAST_DOUBT))
+            flipped, belief = is_negative(suffix ^ prefix), floats(2) - doubt
+            even, odd = select(flipped, doubt, belief), select(flipped, belief, doubt)
+            store(lanes.scratch, 2 * (edge - base), even)
+            store(lanes.scratch, 2 * (edge - base) + 1, odd)
+            all_even, all_odd, factors = all_even * even, all_odd * odd, factors + 1
+        store(lanes.odds, side - first, all_odd / all_even)
+        store(lanes.bits, side - first, bits)
 
 
 @inline
-def _gather(graph: Graph, lanes: Lanes, side: Any, base: Any) -> tuple[Any, Any]:
-    """The vertical step's sum over one side, divided by alpha, in bits; and how far it moved since last time."""
-    total, all_even, all_odd, factors = floats(0), floats(1), floats(1), 0
-    for edge in range(graph.side_edges[side], graph.side_edges[side + 1]):
-        if factors == _FACTORS_PER_LOG:
-            total, all_even, all_odd, factors = total + log2(all_odd / all_even), floats(1), floats(1), 0
-        even, odd = _hear(graph, lanes, edge, edge - base)
-        all_even, all_odd, factors = all_even * even, all_odd * odd, factors + 1
-    total = total + log2(all_odd / all_even)
-    moved = magnitude(total - load(lanes.evidence, side))
-    store(lanes.evidence, side, total)
-    return total * load(lanes.step_sizes, 0), moved
+def _divide_by_alpha(lanes: Lanes, first: int, stop: int, moved: Any) -> Any:
+    """Leaves each side's sum of Delta / alpha in `bits`, and tracks the largest change of a sum."""
+    for side in range(first, stop):
+        total = load(lanes.bits, side - first) + log2(load(lanes.odds, side - first))
+        moved = maximum(moved, magnitude(total - load(lanes.evidence, side)))
+        store(lanes.evidence, side, total)
+        store(lanes.bits, side - first, total * load(lanes.step_sizes, 0))
+    return moved
 
 
 @inline
@@ -141,49 +145,28 @@ def _odds(bits: Any) -> Any:
 
 
 @inline
-def _reply(graph: Graph, lanes: Lanes, side: Any, base: Any, odds: Any, decision: int, serial: bool) -> None:
-    """Sends each check of a side the posterior odds less its own message, which is not divided by alpha."""
-    lanes.decisions[side] = decision
-    odds = minimum(maximum(odds, floats(2.0**-_EVIDENCE_BITS)), floats(2.0**_EVIDENCE_BITS))
-    for edge in range(graph.side_edges[side], graph.side_edges[side + 1]):
-        check = graph.edge_checks[edge]
-        one, zero = odds * load(lanes.scratch, 2 * (edge - base)), load(lanes.scratch, 2 * (edge - base) + 1)
-        least = minimum(one, zero)
-        doubt = maximum((least + least) / (one + zero), floats(_LEAST_DOUBT))
-        sign = _sign(zero - one)
-        if serial:
-            prefix = load(lanes.prefixes, check)
-            parity = _sign(prefix ^ load(lanes.edges, edge)) ^ sign
-            store(lanes.prefixes, check, _box_plus(doubt, magnitude(prefix)) ^ parity)
-        store(lanes.edges, edge, doubt ^ sign)
-        lanes.mismatches[check] ^= decision
+def _decide(lanes: Lanes, side: int, slot: int, odds: Any, decision: int) -> None:
+    lanes.decisions[np.uint64(side)] = decision
+    store(lanes.odds, slot, minimum(maximum(odds, floats(2.0**-_EVIDENCE_BITS)), floats(2.0**_EVIDENCE_BITS)))
 
 
 @inline
-def _binary_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: bool) -> Any:
-    base = graph.side_edges[side]
-    bits, moved = _gather(graph, lanes, side, base)
-    odds = _odds(bits) * _prior(lanes, 4 * node + 1) / _prior(lanes, 4 * node)
-    _reply(graph, lanes, side, base, odds, to_bits(floats(1) <= odds), serial)
-    return moved
+def _binary_posterior(lanes: Lanes, node: int, side: int, slot: int) -> None:
+    odds = load(lanes.odds, slot) * (_prior(lanes, 4 * node + 1) / _prior(lanes, 4 * node))
+    _decide(lanes, side, slot, odds, to_bits(floats(1) <= odds))
 
 
 @inline
-def _two_sided_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: bool) -> Any:
+def _two_sided_posterior(lanes: Lanes, node: int, side: int, slot: int) -> None:
     """A quaternary node with no Y entry, for which two exponentials are enough."""
-    base = graph.side_edges[side]
-    x_bits, x_moved = _gather(graph, lanes, side, base)
-    z_bits, z_moved = _gather(graph, lanes, side + 1, base)
-    for_x, for_z = _odds(x_bits), _odds(z_bits)
+    for_x, for_z = load(lanes.odds, slot), load(lanes.odds, slot + 1)
     i, x = _prior(lanes, 4 * node), _prior(lanes, 4 * node + 1)
     y, z = _prior(lanes, 4 * node + 2), _prior(lanes, 4 * node + 3)
     heard_y, heard_z = y * for_z, z * for_z
     has_x = to_bits(maximum(i, heard_z) <= for_x * maximum(x, heard_y))
     has_z = (has_x & to_bits(x < heard_y)) | (~has_x & to_bits(i <= heard_z))
-    _reply(graph, lanes, side, base, for_x * ((x + heard_y) / (i + heard_z)), has_x, serial)
-    z_odds = for_z * (multiply_add(y, for_x, z) / multiply_add(x, for_x, i))
-    _reply(graph, lanes, side + 1, base, z_odds, has_z, serial)
-    return maximum(x_moved, z_moved)
+    _decide(lanes, side, slot, for_x * ((x + heard_y) / (i + heard_z)), has_x)
+    _decide(lanes, side + 1, slot + 1, for_z * (multiply_add(y, for_x, z) / multiply_add(x, for_x, i)), has_z)
 
 
 @inline
@@ -192,12 +175,9 @@ def _log_prior(lanes: Lanes, index: int) -> Any:
     return select(prior == floats(0), floats(-1e30), log2(prior))
 
 
-@step
-def _three_sided_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: bool) -> Any:
-    base = graph.side_edges[side]
-    x_bits, x_moved = _gather(graph, lanes, side, base)
-    z_bits, z_moved = _gather(graph, lanes, side + 1, base)
-    both_bits, both_moved = _gather(graph, lanes, side + 2, base)
+@inline
+def _three_sided_posterior(lanes: Lanes, node: int, side: int, slot: int) -> None:
+    x_bits, z_bits, both_bits = load(lanes.bits, slot), load(lanes.bits, slot + 1), load(lanes.bits, slot + 2)
     i = _log_prior(lanes, 4 * node)
     x = _log_prior(lanes, 4 * node + 1) + x_bits + both_bits
     y = _log_prior(lanes, 4 * node + 2) + x_bits + z_bits
@@ -206,26 +186,60 @@ def _three_sided_node(graph: Graph, lanes: Lanes, node: int, side: Any, serial: 
     has_z = (has_x & to_bits(x < y)) | (~has_x & to_bits(i <= z))
     top = maximum(maximum(i, x), maximum(y, z))
     i, x, y, z = _odds(i - top), _odds(x - top), _odds(y - top), _odds(z - top)
-    _reply(graph, lanes, side, base, (x + y) / (i + z), has_x, serial)
-    _reply(graph, lanes, side + 1, base, (z + y) / (i + x), has_z, serial)
-    _reply(graph, lanes, side + 2, base, (x + z) / (i + y), has_x ^ has_z, serial)
-    return maximum(maximum(x_moved, z_moved), both_moved)
+    _decide(lanes, side, slot, (x + y) / (i + z), has_x)
+    _decide(lanes, side + 1, slot + 1, (z + y) / (i + x), has_z)
+    _decide(lanes, side + 2, slot + 2, (x + z) / (i + y), has_x ^ has_z)
+
+
+@inline
+def _posteriors(lanes: Lanes, node: int, count: int, first: int, stop: int) -> None:
+    """The hard decision, and for each side the posterior odds that its checks are flipped."""
+    if stop - first == 3 * count:
+        for k in range(count):
+            _three_sided_posterior(lanes, node + k, first + 3 * k, 3 * k)
+        return
+    for slot in range(stop - first):
+        store(lanes.odds, slot, _odds(load(lanes.bits, slot)))
+    if stop - first == count:
+        for k in range(count):
+            _binary_posterior(lanes, node + k, first + k, k)
+    else:
+        for k in range(count):
+            _two_sided_posterior(lanes, node + k, first + 2 * k, 2 * k)
+
+
+@inline
+def _reply(graph: Graph, lanes: Lanes, first: int, stop: int, serial: bool) -> None:
+    """Sends each check the posterior odds less its own message, which is not divided by alpha."""
+    base = graph.side_edges[first]
+    for side in range(first, stop):
+        odds, decision = load(lanes.odds, side - first), lanes.decisions[side]
+        for edge in range(graph.side_edges[side], graph.side_edges[side + 1]):
+            check = graph.edge_checks[edge]
+            one, zero = odds * load(lanes.scratch, 2 * (edge - base)), load(lanes.scratch, 2 * (edge - base) + 1)
+            least = minimum(one, zero)
+            doubt = maximum((least + least) / (one + zero), floats(_LEAST_DOUBT))
+            sign = _sign(zero - one)
+            if serial:
+                prefix = load(lanes.prefixes, check)
+                parity = _sign(prefix ^ load(lanes.edges, edge)) ^ sign
+                store(lanes.prefixes, check, _box_plus(doubt, magnitude(prefix)) ^ parity)
+            store(lanes.edges, edge, doubt ^ sign)
+            lanes.mismatches[check] ^= decision
 
 
 @step
 def node_sweep(graph: Graph, lanes: Lanes, serial: bool, tolerance: float) -> tuple[int, int]:
     """The vertical step, hard decision and new messages. Returns the lanes that miss the syndrome, and that moved."""
     moved = floats(0)
-    for node in range(len(graph.node_ids)):
-        side = np.int64(graph.node_sides[node])
-        sides = graph.node_sides[node + 1] - side
-        if sides == 1:
-            moved = maximum(moved, _binary_node(graph, lanes, node, side, serial))
-        elif sides == 2:
-            moved = maximum(moved, _two_sided_node(graph, lanes, node, side, serial))
-        else:
-            moved = maximum(moved, _three_sided_node(graph, lanes, node, side, serial))
+    for block in range(len(graph.block_nodes) - 1):
+        node, next_node = np.int64(graph.block_nodes[block]), np.int64(graph.block_nodes[block + 1])
+        first, stop = np.int64(graph.node_sides[node]), np.int64(graph.node_sides[next_node])
+        _hear(graph, lanes, first, stop)
+        moved = _divide_by_alpha(lanes, first, stop, moved)
+        _posteriors(lanes, node, next_node - node, first, stop)
+        _reply(graph, lanes, first, stop, serial)
     missing = np.uint16(0)
     for check in range(len(lanes.mismatches)):
         missing |= lanes.mismatches[check]
-    return int(missing), to_bits(floats(tolerance) <= moved)
+    return np.int64(missing), to_bits(floats(tolerance) <= moved)

@@ -1,0 +1,62 @@
+"""The one place where users' text files are decoded, however they were saved."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import IO, Any
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Byte-order marks of concatenated files, zero-width spaces, and the end-of-file mark of DOS.
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+
+
+class _Rewound(io.RawIOBase):
+    """A stream whose first bytes have been read and put back, which a pipe cannot do by itself."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self._head, self._rest = head, rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head[: len(buffer)] or self._rest.read1(len(buffer))
+        self._head = self._head[len(data) :]
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 2 and head[:2].count(0) == 1:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return "utf-8"
+
+
+def numbered_lines(stream: IO[bytes]) -> Iterator[tuple[int, str]]:
+    """Each line, trimmed, with its number from 1.
+
+    Data is ASCII in every format that we read. So bytes of an unknown code page are replaced: they do no harm in a
+    comment, and are refused anywhere else.
+    """
+    head = stream.read(4)
+    text = io.TextIOWrapper(io.BufferedReader(_Rewound(head, stream)), _encoding(head), errors="replace")
+    for number, line in enumerate(text, 1):
+        yield number, (line if line.isascii() and "\x1a" not in line else _plain(line)).strip()
+
+
+def _plain(line: str) -> str:
+    return _INVISIBLE.sub("", line).replace("\xa0", " ")
+
+
+def quoted(text: str) -> str:
+    """Users' text for a one-line message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -1,0 +1,1 @@
+"""Lifetime, the threshold fit, bounded-distance curves and plots."""
