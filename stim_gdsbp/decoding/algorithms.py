@@ -100,6 +100,8 @@ PRESETS: dict[str, Algorithm] = {
     "gds-ambp": AMBP(),
     "gds-ambp-parallel": AMBP(_sweep(140, 40), 50, "parallel"),
     "gds-bp": MBP(),
+    "gds-ensemble": Ensemble(),
+    "gds-ensemble-fast": Ensemble(preset="fast"),
 }
 
 

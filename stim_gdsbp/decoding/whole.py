@@ -7,6 +7,7 @@ import numpy as np
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
 from stim_gdsbp.decoding.engine import Engine
+from stim_gdsbp.decoding.ensemble_engine import EnsembleEngine
 from stim_gdsbp.decoding.mbp_engine import MBPEngine
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.kernels.batch import Batch
@@ -66,7 +67,6 @@ class WholeDecoder:
         self._priors = matrix._priors
         self.engine: Engine
         if isinstance(algorithm, Ensemble):
-            from stim_gdsbp.decoding.ensemble_engine import EnsembleEngine
             self.engine = EnsembleEngine(matrix, algorithm)
         else:
             if algorithm.fixed_prior is not None:

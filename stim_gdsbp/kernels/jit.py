@@ -12,14 +12,25 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
+def _compiled_once(part: Any) -> Any:
+    """Has integer arguments passed as int64. numba would compile a copy for each integer type and each constant."""
+    find_template = part.get_call_template
+
+    def widened(kind: Any) -> Any:
+        return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+    part.get_call_template = lambda arguments, keywords: find_template(tuple(map(widened, arguments)), keywords)
+    return part
+
+
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel."""
-    return numba.njit(**_INNER)(function)
+    return _compiled_once(numba.njit(**_INNER)(function))
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A part of a kernel's inner loop."""
-    return numba.njit(forceinline=True, **_INNER)(function)
+    return _compiled_once(numba.njit(forceinline=True, **_INNER)(function))
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -153,10 +153,12 @@ class GDSMatrix:
         expected = (len(parts[0]), self.num_quaternary), (len(parts[0]), self.num_binary)
         if (parts[0].shape, parts[1].shape) != expected:
             raise ValueError(f"paulis and flips must have shapes {expected}, not {parts[0].shape} and {parts[1].shape}.")
-        values = np.hstack(parts)
+        return gf2.product(self._outcomes_of(np.hstack(parts)), self._outcomes.detectors)
+
+    def _outcomes_of(self, values: np.ndarray) -> csr_array:
+        """A row a shot and a column an outcome, from a row a shot and a column a node."""
         shots, nodes = np.nonzero(values)
-        happened = mod2(shots, self._outcome_index(nodes, values[shots, nodes]), (len(values), len(self._outcomes)))
-        return gf2.product(happened, self._outcomes.detectors)
+        return mod2(shots, self._outcome_index(nodes, values[shots, nodes]), (len(values), len(self._outcomes)))
 
     def _outcome_index(self, nodes: np.ndarray, values: Any) -> np.ndarray:
         return np.minimum(3 * nodes, nodes + 2 * self.num_quaternary) + values - 1

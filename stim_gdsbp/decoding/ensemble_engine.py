@@ -1,0 +1,77 @@
+"""Runs the ensemble's stages on a batch."""
+
+import threading
+
+import numpy as np
+
+from stim_gdsbp.codes import gf2
+from stim_gdsbp.decoding.algorithms import Ensemble
+from stim_gdsbp.decoding.costs import Pricer
+from stim_gdsbp.decoding.engine import Engine, run_in_slices
+from stim_gdsbp.decoding.ensemble_layout import lay_out, new_workspace
+from stim_gdsbp.decoding.ensemble_plan import plan_stages
+from stim_gdsbp.kernels.batch import Batch
+from stim_gdsbp.kernels.contest import POOL_ROWS
+from stim_gdsbp.kernels.ensemble import MESSAGE_SHIFT, SETTLED, UNSETTLED, Costs, Seats, Stage, Workspace, run_stage
+from stim_gdsbp.kernels.merging import NONE
+from stim_gdsbp.kernels.vectors import LANES
+from stim_gdsbp.model.factoring import factor
+from stim_gdsbp.model.matrix import GDSMatrix
+
+# Elimination takes memory quadratic in a cluster's checks, so room for more is made only for a shot that needs it.
+_CLUSTER_ROOM = 4096
+
+
+class EnsembleEngine(Engine):
+    def __init__(self, matrix: GDSMatrix, algorithm: Ensemble) -> None:
+        super().__init__(matrix)
+        factoring = factor(matrix._outcomes, matrix.num_quaternary)
+        self.graph = lay_out(factoring)
+        self.stages = plan_stages(algorithm, self.graph)
+        self._pricer = Pricer(matrix, factoring.mechanism_of_outcome)
+        self._prices = self._pricer.price(matrix._priors[:, :, None])
+
+    def _new_workspace(self, own_priors: bool, room: int = _CLUSTER_ROOM) -> Workspace:
+        shared_costs = (self._prices.costs.values[0] >> MESSAGE_SHIFT).astype(np.int16)
+        return new_workspace(self.graph, shared_costs, own_priors, room)
+
+    def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
+        costs, baseline, hidden = self._prices if priors is None else self._pricer.price(priors)
+        if baseline is not None:
+            self._start_from(baseline, batch)
+        verdicts = np.full(len(batch.syndromes), UNSETTLED, np.int64)
+        with self._workspace(priors is not None) as space:
+            for stage in self.stages:
+                self._run_stage(stage, space, batch, costs, verdicts, stop)
+                if not verdicts.any():
+                    break
+        room = _CLUSTER_ROOM
+        while verdicts.any():
+            room *= 4
+            self._run_stage(self.stages[-1], self._new_workspace(priors is not None, room), batch, costs, verdicts, stop)
+        batch.confidences[:] = np.minimum(batch.confidences, hidden) * batch.converged
+
+    def _start_from(self, baseline: np.ndarray, batch: Batch) -> None:
+        happened, outcomes = self.matrix._outcomes_of(baseline), self.matrix._outcomes
+        for packed, flips in (batch.syndromes, outcomes.detectors), (batch.predictions, outcomes.observables):
+            packed ^= np.packbits(gf2.product(happened, flips), axis=1, bitorder="little")
+        if batch.estimates.size:
+            batch.estimates[:] = baseline
+
+    def _run_stage(
+        self, stage: Stage, space: Workspace, batch: Batch, costs: Costs, verdicts: np.ndarray, stop: threading.Event | None
+    ) -> None:
+        seats = Seats(
+            queue=np.flatnonzero(verdicts != SETTLED),
+            next_in_queue=np.zeros(1, np.int64),
+            verdicts=verdicts,
+            shots=np.full(LANES, NONE, np.int64),
+            rounds=np.zeros(LANES, np.int64),
+            best=np.zeros(LANES, np.int64),
+            votes=np.zeros(POOL_ROWS, np.int64),
+            has_struggled=np.zeros(LANES, bool),
+            is_fresh=np.zeros(LANES, bool),
+        )
+        arguments = self.graph, space, self.observables, stage, batch, costs, seats
+        size = len(self.graph.check_columns) + len(self.graph.link_ids) + len(self.graph.check_ranks)
+        run_in_slices(lambda rounds: run_stage(*arguments, rounds), size * stage.iterations, stop)

@@ -1,0 +1,61 @@
+"""A shot's best estimate and its *rival*, the best that flips other observables. Each candidate improves both.
+
+The two sit in rows r and r ^ 1 of the pool. A class of errors is likelier the more ways it has to happen, which the
+cheapest estimate does not show. So the candidates that land in a class count as votes for it.
+"""
+
+import numpy as np
+
+from stim_gdsbp.kernels.completion import Draft
+from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, cheapest_logical_piece, compare, copy, take
+from stim_gdsbp.kernels.min_sum import ColumnGraph
+from stim_gdsbp.kernels.vectors import LANES
+
+COST_UNIT = 1024  # a nat
+POOL_ROWS = 2 * LANES + 2
+CANDIDATE, _CHALLENGER = 2 * LANES, 2 * LANES + 1
+LARGEST_LEAD = 30.0  # nats; also the lead when no rival has been seen
+
+
+@inline
+def lead(pool: Pool, votes: np.ndarray, best: int, vote_weight: float) -> float:
+    """An estimate of ln(P(the best's class) / P(the rival's)). A row's votes are NONE while it is empty."""
+    if votes[best ^ 1] == NONE:
+        return LARGEST_LEAD
+    popularity = np.log((votes[best] + 1) / (votes[best ^ 1] + 1))
+    return min((pool.costs[best ^ 1] - pool.costs[best]) / COST_UNIT + vote_weight * popularity, LARGEST_LEAD)
+
+
+@step
+def _improve(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, new: int, old: int) -> int:
+    count = compare(graph, draft, costs, pool, pieces, new, old)
+    take(pool, pieces, count, new, old, NONE)
+    return count
+
+
+@step
+def enter_candidate(
+    graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, votes: np.ndarray, best: int
+) -> None:
+    rival = best ^ 1
+    count = _improve(graph, draft, costs, pool, pieces, CANDIDATE, best)
+    logical = cheapest_logical_piece(pieces, count)
+    if logical != NONE:
+        copy(pool, best, _CHALLENGER)
+        take(pool, pieces, count, CANDIDATE, _CHALLENGER, logical)
+        if votes[rival] != NONE and pool.classes[_CHALLENGER] == pool.classes[rival]:
+            _improve(graph, draft, costs, pool, pieces, _CHALLENGER, rival)
+        elif votes[rival] == NONE or pool.costs[_CHALLENGER] < pool.costs[rival]:
+            copy(pool, _CHALLENGER, rival)
+            votes[rival] = 0
+    if votes[rival] != NONE:
+        # Sharing improvements keeps the two alike away from where they disagree, so that their costs compare fairly.
+        for new, old in (CANDIDATE, rival), (best, rival), (rival, best):
+            _improve(graph, draft, costs, pool, pieces, new, old)
+
+
+@inline
+def vote(pool: Pool, votes: np.ndarray, best: int) -> None:
+    for row in best, best ^ 1:
+        votes[row] += votes[row] != NONE and pool.classes[CANDIDATE] == pool.classes[row]

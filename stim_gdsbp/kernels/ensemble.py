@@ -1,0 +1,245 @@
+"""The ensemble decoder: runs legs on the lanes, and enters each leg's completed estimate in its shot's contest.
+
+A shot has a *seat* of one or more lanes, and a *round* is one leg on each. Nothing depends on which seat it has.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.kernels.batch import Batch, Observables, record_value
+from stim_gdsbp.kernels.completion import MENDED, TOO_FAR, Draft
+from stim_gdsbp.kernels.contest import CANDIDATE, COST_UNIT, LARGEST_LEAD, enter_candidate, lead, vote
+from stim_gdsbp.kernels.jit import inline, kernel, step
+from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, adopt, counts_here
+from stim_gdsbp.kernels.min_sum import (
+    MEMORY_CENTRE,
+    MEMORY_WIDTH,
+    NOISE,
+    SALT,
+    SHRINK,
+    SURCHARGE,
+    Chains,
+    ColumnGraph,
+    run_leg,
+)
+from stim_gdsbp.kernels.tally import Tally, complete, count_up, margin_if_isolated, wipe
+from stim_gdsbp.kernels.vectors import LANES, lowest_bit
+
+MESSAGE_SHIFT = 5  # messages are this many bits coarser than costs
+IMPOSSIBLE_COST = 120 * COST_UNIT
+SETTLED, UNSETTLED, OUT_OF_ROOM = range(3)
+_MESSAGE_UNIT = COST_UNIT >> MESSAGE_SHIFT
+_LEAST_MARGIN = _MESSAGE_UNIT // 2
+_UNLIMITED = 2**31
+
+
+class Stage(NamedTuple):
+    """One pass over the shots that are not settled yet. Costs are in nats."""
+
+    width: int  # lanes a shot
+    iterations: int  # a leg
+    max_rounds: int
+    min_votes: int  # a shot is settled once its best has so many votes, and a safe lead
+    safe_lead: float
+    enough_votes: float  # the lead that counts as safe falls to 0 as the votes rise to this
+    vote_weight: float
+    only_isolated: bool  # settle just the shots that one leg explains by isolated errors
+    is_last: bool  # settle every shot
+    reach: int  # checks in a cluster
+    patience: int  # clusters that may outgrow that, a leg
+    shrink: float  # what min-sum takes off each message, as a fraction
+    memory_centre: float
+    memory_width: float
+    noise: float
+    surcharge: float
+    seed: int
+
+
+class Costs(NamedTuple):
+    """By mechanism. Each has a row a shot, or one row for all."""
+
+    values: np.ndarray
+    stand_ins: np.ndarray  # 4 * node + value, of the outcome that stands for the mechanism
+
+
+class Seats(NamedTuple):
+    """All that is needed to resume a stage."""
+
+    queue: np.ndarray  # the shots to decode
+    next_in_queue: np.ndarray  # one entry
+    verdicts: np.ndarray  # by shot
+    shots: np.ndarray  # by seat, or NONE
+    rounds: np.ndarray
+    best: np.ndarray  # the row in the pool; NONE before the first whole estimate
+    votes: np.ndarray  # by row of the pool
+    has_struggled: np.ndarray  # by seat: whether a leg could not be completed
+    is_fresh: np.ndarray  # by lane
+
+
+class Workspace(NamedTuple):
+    chains: Chains
+    tally: Tally
+    draft: Draft
+    pool: Pool
+    pieces: Pieces
+
+
+@inline
+def _mix(value: int) -> int:
+    mixed = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.int64((mixed ^ (mixed >> np.uint64(29))) >> np.uint64(1))
+
+
+@inline
+def _leg(stage: Stage, seats: Seats, seat: int, lane: int) -> int:
+    return (seats.rounds[seat] - seat) * stage.width + lane
+
+
+@inline
+def _draw(stage: Stage, leg: int) -> int:
+    return _mix(_mix(stage.seed) ^ leg)
+
+
+@step
+def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, costs: Costs, seats: Seats, seat: int, width: int) -> None:
+    shot = seats.shots[seat] = seats.queue[seats.next_in_queue[0]]
+    seats.next_in_queue[0] += 1
+    seats.rounds[seat], seats.best[seat], seats.has_struggled[seat] = 0, NONE, False
+    lanes = np.uint16(((1 << width) - 1) << (seat * width))
+    for check in range(len(chains.syndromes)):
+        chains.syndromes[check] &= ~lanes
+    for byte in range(batch.syndromes.shape[1]):
+        bits = np.int64(batch.syndromes[shot, byte])
+        while bits:
+            chains.syndromes[graph.check_ranks[8 * byte + lowest_bit(bits)]] |= lanes
+            bits &= bits - 1
+    for lane in range(seat * width, (seat + 1) * width):
+        seats.is_fresh[lane] = True
+        for mechanism in range(len(chains.lane_costs)):
+            chains.lane_costs[mechanism, lane] = costs.values[shot, mechanism] >> MESSAGE_SHIFT
+
+
+@step
+def _prepare_leg(chains: Chains, pool: Pool, stage: Stage, seats: Seats, seat: int, lane: int) -> None:
+    leg, best = _leg(stage, seats, seat, lane), seats.best[seat]
+    draw = _draw(stage, leg)
+    wildness = 1.0 if leg else 0.2  # the first leg is perturbed only enough to break ties
+    chains.knobs[SALT, lane] = (draw & 0x7FFF) | 1
+    chains.knobs[SHRINK, lane] = 65536 * stage.shrink * (1 + 0.75 * wildness * (((draw >> 20) & 255) / 255 - 0.5))
+    chains.knobs[MEMORY_CENTRE, lane] = 32768 * stage.memory_centre
+    chains.knobs[MEMORY_WIDTH, lane] = 32767 * stage.memory_width * wildness
+    chains.knobs[NOISE, lane] = _MESSAGE_UNIT * stage.noise * wildness
+    chains.knobs[SURCHARGE, lane] = _MESSAGE_UNIT * stage.surcharge * ((draw >> 50) & 255) / 128
+    # While no close rival is known, look for one by charging more for the best estimate's columns. A logical
+    # alternative gives up many of them, and so gains more than a local one. A shot that is hard enough is spared.
+    if best == NONE or seats.has_struggled[seat] or lead(pool, seats.votes, best, stage.vote_weight) <= stage.safe_lead:
+        return
+    if seats.votes[best ^ 1] == NONE or leg & 1:
+        for k in range(pool.sizes[best]):
+            chains.shunned[pool.members[best, k]] |= 1 << lane
+
+
+@step
+def _finish_leg(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, lane: int) -> int:
+    """Completes and enters a lane's estimate, and returns how the completion went."""
+    chains, tally, draft, pool, pieces = space
+    best, reach, patience = seats.best[seat], stage.reach, stage.patience
+    is_final = stage.is_last and seats.rounds[seat] == stage.max_rounds - 1
+    if best == NONE:
+        # Pieces can be merged only into a whole estimate, so the last stage tries ever harder to get one.
+        reach = _UNLIMITED if is_final else reach << (min(seats.rounds[seat] // 2, 8) * stage.is_last)
+        patience = _UNLIMITED if is_final else 1
+    outcome = complete(graph, chains, tally, draft, lane, reach, patience, _draw(stage, _leg(stage, seats, seat, lane)))
+    if best != NONE:
+        adopt(graph, draft, costs, pool, CANDIDATE)
+        enter_candidate(graph, draft, costs, pool, pieces, seats.votes, best)
+        if outcome == MENDED:
+            vote(pool, seats.votes, best)
+        seats.best[seat] ^= lead(pool, seats.votes, best, stage.vote_weight) < 0
+    elif outcome == MENDED or is_final:
+        adopt(graph, draft, costs, pool, 2 * seat)
+        if outcome == MENDED:
+            seats.best[seat], seats.votes[2 * seat], seats.votes[2 * seat + 1] = 2 * seat, 1, NONE
+    wipe(tally, draft, lane)
+    seats.has_struggled[seat] |= outcome != MENDED
+    seats.is_fresh[lane] = tally.defect_counts[lane] == 0  # a chain that has converged would only repeat itself
+    return outcome
+
+
+@step
+def _play_round(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int) -> tuple[int, float]:
+    """The verdict on a seat's shot, or NONE if it goes on, and its confidence."""
+    margin = margin_if_isolated(graph, space.chains, space.tally, seat * stage.width) if stage.only_isolated else 0
+    if stage.only_isolated and margin < _LEAST_MARGIN:
+        return UNSETTLED, 0.0
+    outcome = MENDED
+    for lane in range(seat * stage.width, (seat + 1) * stage.width):
+        outcome = _finish_leg(graph, space, stage, costs, seats, seat, lane)
+    if stage.only_isolated:
+        return SETTLED, min(max(margin / _MESSAGE_UNIT, stage.safe_lead), LARGEST_LEAD)
+    seats.rounds[seat] += 1
+    best, confidence = seats.best[seat], 0.0
+    if best != NONE:
+        confidence = lead(space.pool, seats.votes, best, stage.vote_weight)
+        doubt = 1 - (seats.votes[best] + seats.votes[best ^ 1]) / stage.enough_votes
+        if seats.votes[best] >= stage.min_votes and confidence > stage.safe_lead * doubt:
+            return SETTLED, confidence
+    if seats.rounds[seat] < stage.max_rounds:
+        return NONE, confidence
+    if not stage.is_last:
+        return UNSETTLED, confidence
+    return OUT_OF_ROOM if best == NONE and outcome == TOO_FAR else SETTLED, confidence
+
+
+@step
+def _write_answer(graph: ColumnGraph, pool: Pool, row: int, observables: Observables, batch: Batch, costs: Costs, shot: int) -> None:
+    for k in range(pool.sizes[row]):
+        mechanism = pool.holders[row, pool.members[row, k]]
+        if counts_here(graph, mechanism, pool.members[row, k]):
+            stand_in = np.int64(costs.stand_ins[min(shot, len(costs.stand_ins) - 1), mechanism])
+            record_value(observables, batch, shot, stand_in >> 2, stand_in & 3)
+            batch.converged[shot] &= costs.values[min(shot, len(costs.values) - 1), mechanism] < IMPOSSIBLE_COST
+
+
+@kernel
+def run_stage(
+    graph: ColumnGraph,
+    space: Workspace,
+    observables: Observables,
+    stage: Stage,
+    batch: Batch,
+    costs: Costs,
+    seats: Seats,
+    rounds: int,
+) -> bool:
+    """Plays at most so many rounds, so that Python gets to see signals. Tells whether the queue is finished."""
+    for _ in range(rounds):
+        busy = fresh = 0
+        for column in range(len(space.chains.shunned)):
+            space.chains.shunned[column] = 0
+        for seat in range(LANES // stage.width):
+            if seats.shots[seat] == NONE and seats.next_in_queue[0] < len(seats.queue):
+                _seat_next_shot(graph, space.chains, batch, costs, seats, seat, stage.width)
+            if seats.shots[seat] != NONE:
+                for lane in range(seat * stage.width, (seat + 1) * stage.width):
+                    _prepare_leg(space.chains, space.pool, stage, seats, seat, lane)
+                    busy, fresh = busy | 1 << lane, fresh | seats.is_fresh[lane] << lane
+        if not busy:
+            return True
+        run_leg(graph, space.chains, stage.iterations, fresh)
+        count_up(graph, space.chains, space.tally, busy)
+        for seat in range(LANES // stage.width):
+            shot = seats.shots[seat]
+            if shot == NONE:
+                continue
+            batch.iterations[shot] += stage.iterations * stage.width
+            own_costs = costs.values[min(shot, len(costs.values) - 1)]
+            verdict, confidence = _play_round(graph, space, stage, own_costs, seats, seat)
+            if verdict != NONE:
+                seats.verdicts[shot], seats.shots[seat] = verdict, NONE
+            if verdict == SETTLED:
+                batch.converged[shot], batch.confidences[shot] = seats.best[seat] != NONE, confidence
+                _write_answer(graph, space.pool, max(seats.best[seat], 2 * seat), observables, batch, costs, shot)
+    return False
