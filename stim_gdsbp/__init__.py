@@ -24,10 +24,18 @@ if TYPE_CHECKING:
     from stim_gdsbp.experiments.threshold import fit_threshold
     from stim_gdsbp.experiments.threshold import Threshold
     from stim_gdsbp.experiments.bounded_distance import bdd_error_rate
+    from stim_gdsbp.decoding.algorithms import Window
+    from stim_gdsbp.decoding.stream import Stream
+    from stim_gdsbp.decoding.stream import Commit
+    from stim_gdsbp.plugin.collect import collect
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "collect",
+    "Commit",
+    "Stream",
+    "Window",
     "bdd_error_rate",
     "Threshold",
     "fit_threshold",
@@ -70,6 +78,10 @@ _HOMES = {
     "fit_threshold": "experiments.threshold",
     "Threshold": "experiments.threshold",
     "bdd_error_rate": "experiments.bounded_distance",
+    "Window": "decoding.algorithms",
+    "Stream": "decoding.stream",
+    "Commit": "decoding.stream",
+    "collect": "plugin.collect",
 }
 
 

@@ -1,7 +1,7 @@
-"""Frozen settings for each algorithm, and the names of the presets."""
+"""Frozen settings for each algorithm and for windows, and the names of the presets."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 from stim_gdsbp import _validate
 
@@ -92,6 +92,41 @@ class Ensemble:
         if self.preset not in ("accurate", "fast"):
             raise ValueError(f"preset must be 'accurate' or 'fast', but is {self.preset!r}.")
         _validate.integer("seed", self.seed, 0, 2**64 - 1)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Sliding windows: decode `size` rounds, commit the errors that start in the first `stride`, and move on.
+
+    A size of twice the code distance and a stride of the distance lose little. By default each value of the
+    detectors' time coordinate is a round. At most one of the other attributes says otherwise.
+
+    Attributes:
+        time_coordinate: Which coordinate is time, from 0. The default is the one that the model shifts; failing that
+            the third, or the last if there are fewer.
+        detectors_per_round: For a model whose rounds all have this many detectors, in order.
+        rounds: The round of each detector.
+    """
+
+    size: int
+    stride: int
+    _: KW_ONLY
+    time_coordinate: int | None = None
+    detectors_per_round: int | None = None
+    rounds: Sequence[int] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        _validate.integer("The window's stride", self.stride, 1, _validate.integer("The window's size", self.size, 1, 10**9))
+        if sum(source is not None for source in (self.time_coordinate, self.detectors_per_round, self.rounds)) > 1:
+            raise ValueError("Give at most one of time_coordinate, detectors_per_round and rounds.")
+        if self.time_coordinate is not None:
+            _validate.integer("time_coordinate", self.time_coordinate, 0)
+        if self.detectors_per_round is not None:
+            _validate.integer("detectors_per_round", self.detectors_per_round, 1, 10**9)
+        if self.rounds is not None:
+            if not hasattr(self.rounds, "__len__"):
+                raise ValueError(f"rounds must list the round of each detector, but is {self.rounds!r}.")
+            object.__setattr__(self, "rounds", tuple(_validate.integer("A round", t, 0, 2**53) for t in self.rounds))
 
 
 Algorithm = MBP | AMBP | Ensemble

@@ -1,5 +1,6 @@
 """The Decoder."""
 
+import dataclasses
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 import stim
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, resolve
+from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
 from stim_gdsbp.decoding.result import Result
 from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
 from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
+from stim_gdsbp.decoding.stream import Stream
+from stim_gdsbp.decoding.windowed import WindowedDecoder
 from stim_gdsbp.model.dem import model_of_circuit
 from stim_gdsbp.model.matrix import GDSMatrix
 from stim_gdsbp.model.priors import as_probabilities
@@ -27,25 +30,40 @@ class Decoder:
     >>> decoder = Decoder.from_detector_error_model(dem)
     >>> decoder.decode([1, 0, 0]).tolist()
     [1]
-    >>> decoder.decode_to_errors([1, 0, 1]).tolist()  # doctest: +SKIP
+    >>> decoder.decode_to_errors([1, 0, 1]).tolist()
     [1, 2]
     """
 
-    def __init__(self, matrix: GDSMatrix, algorithm: str | Algorithm = "gds-ambp") -> None:
+    _core: WholeDecoder | WindowedDecoder
+
+    def __init__(
+        self, matrix: GDSMatrix, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
+    ) -> None:
+        """`algorithm` is a name or settings. With a `window`, long histories are decoded a few rounds at a time."""
         _validate.instance("matrix", matrix, GDSMatrix, "Or use from_detector_error_model or from_stim_circuit.")
         self._algorithm = resolve(algorithm)
-        self._core = WholeDecoder(matrix, self._algorithm)
+        if window is None:
+            self._core = WholeDecoder(matrix, self._algorithm)
+        else:
+            dem = matrix.to_detector_error_model() if matrix._dem is None else matrix._dem
+            self._core = WindowedDecoder(dem, self._algorithm, window, matrix.heralds)
 
     @classmethod
     def from_detector_error_model(
-        cls, dem: stim.DetectorErrorModel, algorithm: str | Algorithm = "gds-ambp"
+        cls, dem: stim.DetectorErrorModel, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
     ) -> "Decoder":
         algorithm = resolve(algorithm)
-        return cls(GDSMatrix.from_detector_error_model(dem), algorithm)
+        if window is None:
+            return cls(GDSMatrix.from_detector_error_model(dem), algorithm)
+        decoder = cls.__new__(cls)  # the whole matrix is never built
+        decoder._algorithm, decoder._core = algorithm, WindowedDecoder(dem, algorithm, window, None)
+        return decoder
 
     @classmethod
-    def from_stim_circuit(cls, circuit: stim.Circuit, algorithm: str | Algorithm = "gds-ambp") -> "Decoder":
-        return cls.from_detector_error_model(model_of_circuit(circuit), algorithm)
+    def from_stim_circuit(
+        cls, circuit: stim.Circuit, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
+    ) -> "Decoder":
+        return cls.from_detector_error_model(model_of_circuit(circuit, window is None), algorithm, window=window)
 
     @property
     def algorithm(self) -> Algorithm:
@@ -94,15 +112,20 @@ class Decoder:
         posteriors: bool = False,
     ) -> Result:
         """Like `decode_batch`, with all that the decoder knows. Posteriors take 16 bytes a node a shot."""
-        if posteriors and isinstance(self._algorithm, Ensemble):
-            raise ValueError("Posteriors need MBP or AMBP.")
-        answers = self._answer(shots, bit_packed_shots, priors, threads, Request(True, bool(posteriors)))
-        count = self._core.matrix.num_quaternary
-        return Result(
+        if posteriors and (isinstance(self._algorithm, Ensemble) or isinstance(self._core, WindowedDecoder)):
+            raise ValueError("Posteriors need MBP or AMBP, and no window.")
+        answers = self._answer(shots, bit_packed_shots, priors, threads, Request(True, bool(posteriors), True))
+        result = Result(
             predictions=unpack(answers.predictions, self.num_observables),
             converged=answers.converged,
             iterations=answers.iterations,
             confidence=answers.confidences,
+        )
+        if isinstance(self._core, WindowedDecoder):
+            return result
+        count = self._core.matrix.num_quaternary
+        return dataclasses.replace(
+            result,
             weight=answers.weights,
             alpha=answers.alphas,
             paulis=answers.estimates[:, :count],
@@ -118,7 +141,14 @@ class Decoder:
         """
         self._require_a_model("decode_to_errors")
         packed = pack_shots(as_array("shot", shot, 1)[None], self.num_detectors, False)
-        return self._core.explain(packed, self._checked_priors(None if priors is None else [priors], 1))
+        probabilities = self._checked_priors(None if priors is None else [priors], 1)
+        return self._core.explain(packed, probabilities, _PREDICTIONS_ONLY).instructions
+
+    def stream(self) -> Stream:
+        """Starts one shot, to be given a round at a time."""
+        if not isinstance(self._core, WindowedDecoder):
+            raise ValueError("Streaming needs windows. Build the decoder with window=Window(size, stride).")
+        return Stream(self._core)
 
     def _require_a_model(self, what: str) -> None:
         if self._core.num_errors is None:

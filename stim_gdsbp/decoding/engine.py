@@ -29,6 +29,11 @@ class Cancelled(Exception):
     """Raised in a helper thread whose caller has stopped waiting."""
 
 
+def check_stop(stop: threading.Event | None) -> None:
+    if stop is not None and stop.is_set():
+        raise Cancelled
+
+
 class Engine(abc.ABC):
     """An algorithm, laid out for one matrix. Safe to share between threads."""
 
@@ -73,5 +78,4 @@ class Engine(abc.ABC):
 def run_in_slices(resume: Callable[[int], bool], edges_per_step: int, stop: threading.Event | None) -> None:
     """Calls a resumable kernel, with a number of steps, until it says that it is finished."""
     while not resume(max(1, _EDGES_PER_CALL // (edges_per_step + 100))):
-        if stop is not None and stop.is_set():
-            raise Cancelled
+        check_stop(stop)

@@ -23,10 +23,15 @@ _CLUSTER_ROOM = 4096
 
 
 class EnsembleEngine(Engine):
-    def __init__(self, matrix: GDSMatrix, algorithm: Ensemble) -> None:
+    def __init__(self, matrix: GDSMatrix, algorithm: Ensemble, open_errors: np.ndarray | None) -> None:
         super().__init__(matrix)
         factoring = factor(matrix._outcomes, matrix.num_quaternary)
-        self.graph = lay_out(factoring)
+        open_outcomes = np.zeros(len(matrix._outcomes), bool)
+        if open_errors is not None and matrix._origin is not None:
+            nodes, values = matrix._node_and_value
+            mechanisms = matrix._origin.mechanism_of_outcome[values - 1, nodes]
+            open_outcomes = np.isin(mechanisms, matrix._origin.mechanism_of_instruction[open_errors])
+        self.graph = lay_out(factoring, open_outcomes)
         self.stages = plan_stages(algorithm, self.graph)
         self._pricer = Pricer(matrix, factoring.mechanism_of_outcome)
         self._prices = self._pricer.price(matrix._priors[:, :, None])

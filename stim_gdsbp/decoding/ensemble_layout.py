@@ -17,7 +17,7 @@ from stim_gdsbp.model.symptoms import row_of_entry, scramble, xor_by_row
 _ROOM_FOR_MESSAGES = 16_000  # of an int16 posterior
 
 
-def lay_out(factoring: Factoring) -> ColumnGraph:
+def lay_out(factoring: Factoring, open_outcomes: np.ndarray) -> ColumnGraph:
     columns, links = factoring.columns, factoring.links
     num_columns, num_checks = columns.detectors.shape
     by_check = columns.detectors.T.tocsr()
@@ -46,6 +46,7 @@ def lay_out(factoring: Factoring) -> ColumnGraph:
         link_partners=indices(links.ravel()[ends ^ 1]),
         mechanism_partners=indices(np.append(np.zeros(num_columns), links[:, 0] ^ links[:, 1])),
         mechanism_classes=np.append(classes, classes[links[:, 0]] ^ classes[links[:, 1]]),
+        mechanism_is_open=np.isin(np.arange(num_columns + len(links)), factoring.mechanism_of_outcome[open_outcomes]),
         column_salts=scramble(np.arange(num_columns), 0).astype(np.int16),
         num_pairs=factoring.num_pairs,
         num_linked=factoring.num_linked,
@@ -96,13 +97,13 @@ def new_workspace(graph: ColumnGraph, shared_costs: np.ndarray, own_costs: bool,
         members=np.zeros((POOL_ROWS, columns + 1), np.uint32),
         sizes=np.zeros(POOL_ROWS, np.uint32),
         costs=np.zeros(POOL_ROWS, np.int64),
-        classes=np.zeros(POOL_ROWS, np.int64),
     )
     pieces = Pieces(
         columns=np.zeros(columns + 1, np.uint32),
         parents=np.zeros(columns, np.uint32),
         gains=np.zeros(columns, np.int64),
         classes=np.zeros(columns, np.int64),
+        is_open=np.zeros(columns, bool),
         place_of_column=np.zeros(columns, np.uint32),
         place_of_check=np.full(checks, NONE, np.int32),
         splits=True,

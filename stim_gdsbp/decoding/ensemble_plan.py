@@ -31,8 +31,9 @@ def plan_stages(algorithm: Ensemble, graph: ColumnGraph) -> list[Stage]:
     is_graph = graph.check_is_graphlike.all()
     if not is_graph:
         # Paths are cheap and good, but large clusters are neither. So here propagation has to get closer by itself.
-        usual = usual._replace(iterations=10, reach=100, noise=0.3, memory_centre=0.1, memory_width=0.9)
-        usual = usual._replace(min_votes=5, max_rounds=24)
+        usual = usual._replace(
+            iterations=10, max_rounds=24, reach=80, shrink=0.17, memory_centre=0.1, memory_width=0.9, noise=0.3
+        )
     if algorithm.preset == "fast":
         quick = usual._replace(min_votes=2, safe_lead=4.0, enough_votes=8.0, surcharge=0.0)
         stages = [isolated, quick._replace(max_rounds=8 if is_graph else 16, is_last=True)]

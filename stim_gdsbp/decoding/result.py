@@ -22,14 +22,14 @@ class Result:
         pauli_posteriors: On request, the probabilities (I, X, Y, Z) for each quaternary node.
         flip_posteriors: On request, the probability that each binary node flipped.
 
-    Decoding in windows has no one matrix, so there `alpha` and the fields after it are None.
+    Decoding in windows has no one matrix, so there `weight` and the fields after it are None.
     """
 
     predictions: np.ndarray
     converged: np.ndarray
     iterations: np.ndarray
     confidence: np.ndarray
-    weight: np.ndarray
+    weight: np.ndarray | None = None
     alpha: np.ndarray | None = None
     paulis: np.ndarray | None = None
     flips: np.ndarray | None = None

@@ -1,16 +1,17 @@
 """Decodes whole shots on one matrix: works out each shot's priors, and hands chunks of shots to an engine."""
 
 import threading
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
-from stim_gdsbp.decoding.engine import Engine
+from stim_gdsbp.decoding.engine import Engine, check_stop
 from stim_gdsbp.decoding.ensemble_engine import EnsembleEngine
 from stim_gdsbp.decoding.mbp_engine import MBPEngine
 from stim_gdsbp.decoding.shots import bits_at
-from stim_gdsbp.kernels.batch import Batch
+from stim_gdsbp.model.explain import Explainer
 from stim_gdsbp.model.matrix import GDSMatrix
 
 _MOST_SHOTS = 8192
@@ -22,6 +23,7 @@ class Request(NamedTuple):
 
     estimates: bool = False
     posteriors: bool = False
+    weights: bool = False
     stop: threading.Event | None = None
 
 
@@ -38,6 +40,12 @@ class Answers(NamedTuple):
     posteriors: np.ndarray
 
 
+class Explanation(NamedTuple):
+    answers: Answers
+    shots: np.ndarray
+    instructions: np.ndarray  # beside `shots`, ascending within each
+
+
 def concatenate(parts: list[Answers]) -> Answers:
     return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts)))
 
@@ -48,7 +56,7 @@ def _fixed_priors(matrix: GDSMatrix, rate: float) -> np.ndarray:
     return np.where(matrix._priors[1:].any(axis=0), priors, matrix._priors)
 
 
-def node_weights(priors: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _node_weights(priors: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The shots and nodes at which the estimate is not the likeliest value, and what each costs."""
     shots, nodes = np.nonzero(estimates != priors.argmax(axis=0).T)
     own = priors[:, nodes, shots if priors.shape[2] > 1 else 0 * shots]
@@ -57,7 +65,8 @@ def node_weights(priors: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray,
 
 
 class WholeDecoder:
-    def __init__(self, matrix: GDSMatrix, algorithm: Algorithm) -> None:
+    def __init__(self, matrix: GDSMatrix, algorithm: Algorithm, open_errors: np.ndarray | None = None) -> None:
+        """`open_errors` marks the instructions that flip further detectors, which a window has cut off."""
         self.matrix = matrix
         self.num_detectors, self.num_observables = matrix.num_checks, matrix.num_observables
         self._origin = matrix._origin
@@ -67,23 +76,25 @@ class WholeDecoder:
         self._priors = matrix._priors
         self.engine: Engine
         if isinstance(algorithm, Ensemble):
-            self.engine = EnsembleEngine(matrix, algorithm)
+            self.engine = EnsembleEngine(matrix, algorithm, open_errors)
         else:
             if algorithm.fixed_prior is not None:
                 self._priors = _fixed_priors(matrix, algorithm.fixed_prior)
             self.engine = MBPEngine(matrix, algorithm, self._priors)
         # With no shots this only compiles, which sinter then leaves out of its timing.
         self.engine.run(self.engine.new_batch(np.zeros((0, len(self._not_heralds)))), None, None)
-        self._quiet_answer: dict[tuple[bool, bool], Answers] = {}
+        self._quiet_answer: dict[Request, Answers] = {}
+
+    def _chunks(self, shots: int, by_node: bool) -> list[slice]:
+        size = _MOST_SHOTS
+        if by_node:
+            size = min(size, max(16, _MOST_ENTRIES // (1 + self._priors.shape[1] + (self.num_errors or 0))))
+        return [slice(start, start + size) for start in range(0, max(shots, 1), size)]
 
     def decode(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
         """`probabilities`, if given, has a row a shot and a column an error instruction."""
-        size = _MOST_SHOTS
-        if probabilities is not None or len(self._heralds) or request.estimates:
-            size = min(size, max(16, _MOST_ENTRIES // (1 + self._priors.shape[1] + (self.num_errors or 0))))
         parts = []
-        for start in range(0, max(len(shots), 1), size):
-            chunk = slice(start, start + size)
+        for chunk in self._chunks(len(shots), probabilities is not None or len(self._heralds) > 0 or request.estimates):
             if probabilities is None:
                 parts.append(self._decode_quiet_shots_once(shots[chunk], request))
             else:
@@ -94,14 +105,14 @@ class WholeDecoder:
         is_loud = shots.any(axis=1)
         if is_loud.all():
             return self._decode_chunk(shots, None, request)
-        kind = request.estimates, request.posteriors
+        kind = request._replace(stop=None)
         if kind not in self._quiet_answer:
             self._quiet_answer[kind] = self._decode_chunk(np.zeros_like(shots[:1]), None, request)
         both = concatenate([self._quiet_answer[kind], self._decode_chunk(shots[is_loud], None, request)])
         rows = np.cumsum(is_loud) * is_loud
         return Answers(*(field[rows] for field in both))
 
-    def priors_for(self, shots: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
+    def _priors_for(self, shots: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
         """(4, nodes, shots), or (4, nodes, 1) if the shots have no priors of their own."""
         priors, origin = self._priors[:, :, None], self._origin
         if origin is None or not len(shots):
@@ -111,17 +122,18 @@ class WholeDecoder:
             by_instruction = np.array(probabilities.T, float, order="C")
             priors = origin.node_priors(by_instruction)
         if len(self._heralds):
-            priors = origin.after_heralds(priors, bits_at(shots, self._heralds).T, by_instruction)
+            priors = origin.after_heralds(priors, origin.herald_priors(by_instruction), bits_at(shots, self._heralds).T)[0]
         return priors
 
     def _decode_chunk(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
-        priors = self.priors_for(shots, probabilities)
-        batch: Batch = self.engine.new_batch(shots & self._not_heralds, request.estimates, request.posteriors)
+        check_stop(request.stop)
+        priors = self._priors_for(shots, probabilities)
+        batch = self.engine.new_batch(shots & self._not_heralds, request.estimates, request.posteriors)
         weights = np.zeros(len(shots))
         if len(shots):
             self.engine.run(batch, priors if probabilities is not None or len(self._heralds) else None, request.stop)
-            if request.estimates:
-                rows, _, costs = node_weights(priors, batch.estimates)
+            if request.weights:
+                rows, _, costs = _node_weights(priors, batch.estimates)
                 np.add.at(weights, rows, costs)
         return Answers(
             batch.predictions,
@@ -134,11 +146,21 @@ class WholeDecoder:
             batch.posteriors,
         )
 
-    def explain(self, shot: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
-        """The error instructions for one shot, given like a batch of one."""
-        return self.instructions(shot, self.decode(shot, probabilities, Request(estimates=True)).estimates[0], probabilities)
-
-    def instructions(self, shot: np.ndarray, estimate: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
+    def explain(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Explanation:
+        """Decodes, and also lists the error instructions that each shot's estimate stands for."""
         assert self._origin is not None
-        own = self._origin.probabilities if probabilities is None else probabilities[0].astype(float)
-        return self._origin.explain(estimate, bits_at(shot, self._heralds)[0], own)
+        parts, rows, instructions = [], [], []
+        for chunk in self._chunks(len(shots), True):
+            own = None if probabilities is None else probabilities[chunk]
+            answers = self.decode(shots[chunk], own, request._replace(estimates=True))
+            explainer = self._explainer if own is None else Explainer(self._origin, np.array(own.T, float))
+            found = explainer.explain(answers.estimates, bits_at(shots[chunk], self._heralds).T)
+            parts.append(answers._replace(estimates=answers.estimates[:, :0].copy()))
+            rows.append(found[0] + chunk.start)
+            instructions.append(found[1])
+        return Explanation(concatenate(parts), np.concatenate(rows), np.concatenate(instructions))
+
+    @cached_property
+    def _explainer(self) -> Explainer:
+        assert self._origin is not None
+        return Explainer(self._origin, self._origin.probabilities[:, None])

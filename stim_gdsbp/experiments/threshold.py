@@ -11,7 +11,7 @@ import numpy as np
 import sinter
 
 from stim_gdsbp import _validate
-from stim_gdsbp.experiments.stats_file import read_stats
+from stim_gdsbp.plugin.stats_file import read_stats
 
 _SIZE_KEYS = ("d", "L", "distance", "size")
 _PARAMETERS = 5  # the threshold, nu, and a parabola

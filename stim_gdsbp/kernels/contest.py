@@ -8,7 +8,7 @@ import numpy as np
 
 from stim_gdsbp.kernels.completion import Draft
 from stim_gdsbp.kernels.jit import inline, step
-from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, cheapest_logical_piece, compare, copy, take
+from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, cheapest_logical_piece, compare, copy, flips_nothing, take
 from stim_gdsbp.kernels.min_sum import ColumnGraph
 from stim_gdsbp.kernels.vectors import LANES
 
@@ -36,26 +36,26 @@ def _improve(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pi
 
 @step
 def enter_candidate(
-    graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, votes: np.ndarray, best: int
+    graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, votes: np.ndarray, best: int, is_whole: bool
 ) -> None:
+    """Only a whole candidate, one with no defects left, has a vote."""
     rival = best ^ 1
     count = _improve(graph, draft, costs, pool, pieces, CANDIDATE, best)
+    votes[best] += is_whole and flips_nothing(pieces, count)
     logical = cheapest_logical_piece(pieces, count)
     if logical != NONE:
         copy(pool, best, _CHALLENGER)
         take(pool, pieces, count, CANDIDATE, _CHALLENGER, logical)
-        if votes[rival] != NONE and pool.classes[_CHALLENGER] == pool.classes[rival]:
-            _improve(graph, draft, costs, pool, pieces, _CHALLENGER, rival)
+        count = NONE if votes[rival] == NONE else compare(graph, draft, costs, pool, pieces, _CHALLENGER, rival)
+        if count != NONE and flips_nothing(pieces, count):
+            take(pool, pieces, count, _CHALLENGER, rival, NONE)
         elif votes[rival] == NONE or pool.costs[_CHALLENGER] < pool.costs[rival]:
             copy(pool, _CHALLENGER, rival)
             votes[rival] = 0
     if votes[rival] != NONE:
+        count = _improve(graph, draft, costs, pool, pieces, CANDIDATE, rival)
+        votes[rival] += is_whole and flips_nothing(pieces, count)
         # Sharing improvements keeps the two alike away from where they disagree, so that their costs compare fairly.
-        for new, old in (CANDIDATE, rival), (best, rival), (rival, best):
-            _improve(graph, draft, costs, pool, pieces, new, old)
-
-
-@inline
-def vote(pool: Pool, votes: np.ndarray, best: int) -> None:
-    for row in best, best ^ 1:
-        votes[row] += votes[row] != NONE and pool.classes[CANDIDATE] == pool.classes[row]
+        _improve(graph, draft, costs, pool, pieces, best, rival)
+        if flips_nothing(pieces, _improve(graph, draft, costs, pool, pieces, rival, best)):
+            votes[rival] = NONE  # at the open end of a window the difference can vanish

@@ -9,7 +9,7 @@ import numpy as np
 
 from stim_gdsbp.kernels.batch import Batch, Observables, record_value
 from stim_gdsbp.kernels.completion import MENDED, TOO_FAR, Draft
-from stim_gdsbp.kernels.contest import CANDIDATE, COST_UNIT, LARGEST_LEAD, enter_candidate, lead, vote
+from stim_gdsbp.kernels.contest import CANDIDATE, COST_UNIT, LARGEST_LEAD, enter_candidate, lead
 from stim_gdsbp.kernels.jit import inline, kernel, step
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, adopt, counts_here
 from stim_gdsbp.kernels.min_sum import (
@@ -154,9 +154,7 @@ def _finish_leg(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
     outcome = complete(graph, chains, tally, draft, lane, reach, patience, _draw(stage, _leg(stage, seats, seat, lane)))
     if best != NONE:
         adopt(graph, draft, costs, pool, CANDIDATE)
-        enter_candidate(graph, draft, costs, pool, pieces, seats.votes, best)
-        if outcome == MENDED:
-            vote(pool, seats.votes, best)
+        enter_candidate(graph, draft, costs, pool, pieces, seats.votes, best, outcome == MENDED)
         seats.best[seat] ^= lead(pool, seats.votes, best, stage.vote_weight) < 0
     elif outcome == MENDED or is_final:
         adopt(graph, draft, costs, pool, 2 * seat)

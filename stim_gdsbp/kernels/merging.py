@@ -24,7 +24,6 @@ class Pool(NamedTuple):
     members: np.ndarray  # the columns that are on
     sizes: np.ndarray
     costs: np.ndarray
-    classes: np.ndarray  # a hash of the observables that it flips
 
 
 class Pieces(NamedTuple):
@@ -33,7 +32,8 @@ class Pieces(NamedTuple):
     columns: np.ndarray
     parents: np.ndarray
     gains: np.ndarray  # the change of cost
-    classes: np.ndarray
+    classes: np.ndarray  # a hash of the observables that it flips; 0 if it is open, as they then mean nothing
+    is_open: np.ndarray
     place_of_column: np.ndarray
     place_of_check: np.ndarray  # NONE between uses
     splits: bool  # off only to measure what splitting buys
@@ -43,7 +43,7 @@ class Pieces(NamedTuple):
 def clear(pool: Pool, row: int) -> None:
     for k in range(pool.sizes[row]):
         pool.holders[row, pool.members[row, k]] = NONE
-    pool.sizes[row] = pool.costs[row] = pool.classes[row] = 0
+    pool.sizes[row] = pool.costs[row] = 0
 
 
 @step
@@ -53,7 +53,6 @@ def copy(pool: Pool, source: int, target: int) -> None:
         column = pool.members[target, k] = pool.members[source, k]
         pool.holders[target, column] = pool.holders[source, column]
     pool.sizes[target], pool.costs[target] = pool.sizes[source], pool.costs[source]
-    pool.classes[target] = pool.classes[source]
 
 
 @inline
@@ -95,7 +94,6 @@ def adopt(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, row: 
         mechanism = pool.holders[row, column]
         if counts_here(graph, mechanism, column):
             pool.costs[row] += costs[mechanism]
-            pool.classes[row] ^= graph.mechanism_classes[mechanism]
 
 
 @inline
@@ -126,12 +124,13 @@ def compare(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pie
         pieces.parents[place], pieces.place_of_column[pieces.columns[place]] = place * pieces.splits, place
     for place in range(count):
         column = pieces.columns[place]
-        gain = flips = 0
+        gain, flips, is_open = 0, 0, False
         for row, sign in (new, 1), (old, -1):
             mechanism = pool.holders[row, column]
             if counts_here(graph, mechanism, column):
                 gain += sign * costs[mechanism]
                 flips ^= graph.mechanism_classes[mechanism]
+                is_open |= graph.mechanism_is_open[mechanism]
             elif mechanism != NONE:
                 _join(pieces, place, pieces.place_of_column[column ^ graph.mechanism_partners[mechanism]])
         if pool.holders[new, column] == NONE or pool.holders[old, column] == NONE:
@@ -142,7 +141,7 @@ def compare(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pie
                 pieces.place_of_check[check] = place
                 if draft.is_defect[check]:
                     gain = _BROKEN
-        pieces.gains[place], pieces.classes[place] = gain, flips
+        pieces.gains[place], pieces.classes[place], pieces.is_open[place] = gain, flips, is_open
     for place in range(count):
         column = pieces.columns[place]
         for k in range(graph.column_starts[column], graph.column_starts[column + 1]):
@@ -152,28 +151,46 @@ def compare(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pie
             broken = max(pieces.gains[root], pieces.gains[place]) == _BROKEN
             pieces.gains[root] = _BROKEN if broken else pieces.gains[root] + pieces.gains[place]
             pieces.classes[root] ^= pieces.classes[place]
+            pieces.is_open[root] |= pieces.is_open[place]
+        if pieces.is_open[root]:
+            pieces.classes[root] = 0
     return count
 
 
 @step
 def take(pool: Pool, pieces: Pieces, count: int, new: int, old: int, logical: int) -> None:
-    """Takes the piece rooted at `logical`, or if that is NONE, each piece that costs nothing and flips no observable."""
+    """Takes each piece that costs nothing and flips no observable.
+
+    Given the root of a `logical` piece, takes instead that one and each other that flips an observable and saves cost.
+    """
     size, changed = np.int64(pool.sizes[old]), False
     for place in range(count):
         root, column = pieces.parents[place], pieces.columns[place]
-        if root == logical if logical != NONE else pieces.gains[root] <= 0 and pieces.classes[root] == 0:
+        if logical == NONE:
+            is_wanted = pieces.gains[root] <= 0 and pieces.classes[root] == 0
+        else:
+            is_wanted = root == logical or (pieces.gains[root] < 0 and pieces.classes[root] != 0)
+        if is_wanted:
             if pool.holders[old, column] == NONE:
                 pool.members[old, size] = column
                 size += 1
             pool.holders[old, column], changed = pool.holders[new, column], True
             if root == place:
                 pool.costs[old] += pieces.gains[root]
-                pool.classes[old] ^= pieces.classes[root]
     if changed:
         pool.sizes[old] = 0
         for k in range(size):
             column = pool.members[old, pool.sizes[old]] = pool.members[old, k]
             pool.sizes[old] += pool.holders[old, column] != NONE
+
+
+@step
+def flips_nothing(pieces: Pieces, count: int) -> bool:
+    """Whether the two estimates predict the same."""
+    flips = 0
+    for place in range(count):
+        flips ^= pieces.classes[place] * (pieces.parents[place] == place)
+    return flips == 0
 
 
 @step

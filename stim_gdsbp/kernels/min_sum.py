@@ -45,6 +45,7 @@ class ColumnGraph(NamedTuple):
     link_partners: np.ndarray  # beside link_ids: the column at the other end
     mechanism_partners: np.ndarray  # the XOR of a link's two columns, and 0 for a column
     mechanism_classes: np.ndarray  # a linear hash of the observables that it flips
+    mechanism_is_open: np.ndarray  # it also flips checks beyond the end of a window
     column_salts: np.ndarray
     num_pairs: int
     num_linked: int

@@ -170,7 +170,9 @@ def write_errors(errors: Errors) -> stim.DetectorErrorModel:
     return stim.DetectorErrorModel("\n".join(lines))
 
 
-def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+def model_of_circuit(circuit: stim.Circuit, to_unroll: bool = True) -> stim.DetectorErrorModel:
     _validate.instance("circuit", circuit, stim.Circuit, "For an error model, use from_detector_error_model.")
     _limits.enforce("OBSERVABLES", circuit.num_observables, "The circuit")
+    if to_unroll:  # Stim would otherwise set to work on a loop that it may not be able to fold
+        _limits.enforce("DETECTORS", circuit.num_detectors, "The circuit")
     return circuit.detector_error_model(approximate_disjoint_errors=True)

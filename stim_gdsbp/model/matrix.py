@@ -34,6 +34,7 @@ class GDSMatrix:
     _priors: np.ndarray  # (4, nodes)
     _origin: Origin | None
     _num_quaternary: int
+    _dem: stim.DetectorErrorModel | None = None  # kept for its rounds, should it be decoded in windows
 
     def __init__(
         self,
@@ -75,7 +76,9 @@ class GDSMatrix:
         if heralds is not None:
             declared = np.zeros(errors.symptoms.detectors.shape[1], bool)
             declared[[_validate.integer("A herald", index, 0, len(declared) - 1) for index in heralds]] = True
-        return cls._from_errors(errors, declared)
+        matrix = cls._from_errors(errors, declared)
+        matrix._dem = dem.copy()
+        return matrix
 
     @classmethod
     def _from_errors(cls, errors: Errors, heralds: np.ndarray | None) -> "GDSMatrix":

@@ -9,7 +9,7 @@ import sinter
 import stim
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding.algorithms import Algorithm, resolve
+from stim_gdsbp.decoding.algorithms import Algorithm, Window, resolve
 
 if TYPE_CHECKING:
     from stim_gdsbp.decoding.decoder import Decoder
@@ -26,17 +26,21 @@ class SinterDecoder(sinter.Decoder):
 
     Attributes:
         algorithm: A name or settings, as for Decoder.
+        window: Sliding windows, as for Decoder.
         discard_unconverged: Count shots that do not converge as discards.
         min_confidence: Count shots with a lower confidence as discards.
     """
 
     algorithm: str | Algorithm = "gds-ambp"
     _: KW_ONLY
+    window: Window | None = None
     discard_unconverged: bool = False
     min_confidence: float | None = None
 
     def __post_init__(self) -> None:
         resolve(self.algorithm)
+        if self.window is not None:
+            _validate.instance("window", self.window, Window)
         _validate.instance("discard_unconverged", self.discard_unconverged, bool)
         if self.min_confidence is not None:
             _validate.real("min_confidence", self.min_confidence)
@@ -48,7 +52,10 @@ class SinterDecoder(sinter.Decoder):
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> "CompiledDecoder":
         from stim_gdsbp.decoding.decoder import Decoder
 
-        return CompiledDecoder(self, Decoder.from_detector_error_model(dem, self.algorithm))
+        return CompiledDecoder(self, Decoder.from_detector_error_model(dem, self.algorithm, window=self._window_for(dem)))
+
+    def _window_for(self, dem: stim.DetectorErrorModel) -> Window | None:
+        return self.window
 
     def with_counts(self) -> sinter.Sampler:
         """This decoder as a sampler, which adds `converged` and `iterations` to sinter's custom_counts."""

@@ -2,13 +2,23 @@
 
 from types import ModuleType
 
-from stim_gdsbp.decoding.algorithms import PRESETS
+import stim
+
+from stim_gdsbp.decoding.algorithms import PRESETS, Window
 from stim_gdsbp.plugin.decoder import SinterDecoder
+
+
+class _WindowsIfLong(SinterDecoder):
+    """Does not ask for rounds of a model that fits in one window whatever they are."""
+
+    def _window_for(self, dem: stim.DetectorErrorModel) -> Window | None:
+        return self.window if self.window and dem.num_detectors > self.window.size else None
 
 
 def sinter_decoders() -> dict[str, SinterDecoder]:
     """For `custom_decoders=`, or `--custom_decoders_module_function stim_gdsbp:sinter_decoders`."""
-    return {name: SinterDecoder(name) for name in PRESETS}
+    decoders = {name: SinterDecoder(name) for name in PRESETS}
+    return {**decoders, "gds-ensemble-window": _WindowsIfLong("gds-ensemble", window=Window(24, 12))}
 
 
 def register(sinter: ModuleType) -> None:

@@ -5,6 +5,7 @@ import csv
 import json
 import os
 import re
+from collections.abc import Iterable
 
 import sinter
 
@@ -55,6 +56,11 @@ def _parse(row: dict[str, str]) -> sinter.TaskStats:
     )
 
 
+def add_up(totals: dict[str, sinter.TaskStats], batches: Iterable[sinter.TaskStats]) -> None:
+    for stats in batches:
+        totals[stats.strong_id] = totals[stats.strong_id] + stats if stats.strong_id in totals else stats
+
+
 def read_stats(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
     """The totals for each task. Lines above the header are skipped, as are comments, blank rows and repeated headers."""
     totals: dict[str, sinter.TaskStats] = {}
@@ -74,8 +80,7 @@ def read_stats(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
                         row = dict(zip(names, cells))
                         if any(name not in row for name in _COLUMNS) or any(cells[len(names) :]) or line.count('"') % 2:
                             raise ValueError(f"the row does not fit the {len(names)} columns; was the file cut off?")
-                        stats = _parse(row)
-                        totals[stats.strong_id] = stats + totals[stats.strong_id] if stats.strong_id in totals else stats
+                        add_up(totals, [_parse(row)])
                     elif line.count(",") >= len(_COLUMNS) - 1 and line[0].isdigit():
                         raise ValueError("counts come before any header")
                 except (ValueError, csv.Error) as error:

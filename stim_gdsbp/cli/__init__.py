@@ -1,0 +1,1 @@
+"""Argument parsing and file handling, one module a command."""

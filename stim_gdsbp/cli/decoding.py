@@ -1,0 +1,81 @@
+"""What `predict` and `count_mistakes` share: their flags, and decoding a file chunk by chunk."""
+
+import argparse
+import os
+import time
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_gdsbp import _validate
+from stim_gdsbp.cli.files.models import add_model_flags, read_model
+from stim_gdsbp.cli.files.shots import FORMATS, Record, read_shots
+from stim_gdsbp.cli.files.streams import is_standard, reading
+from stim_gdsbp.cli.progress import progress_bar
+from stim_gdsbp.decoding.algorithms import Window, resolve
+from stim_gdsbp.decoding.decoder import Decoder
+from stim_gdsbp.plugin.names import sinter_decoders
+
+_BITS_PER_CHUNK = 1 << 22
+
+
+class Decoded(NamedTuple):
+    predictions: np.ndarray
+    appended: np.ndarray  # the observables that came with the shots, if any did
+    seconds: float
+
+
+def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
+    add_model_flags(parser)
+    parser.add_argument("--decoder", default="gds-ambp", choices=sinter_decoders(), help="default: %(default)s")
+    parser.add_argument("--in", dest="source", metavar="FILE", help="detection events (default: standard input)")
+    parser.add_argument("--in_format", default=default_format, choices=FORMATS, help="default: %(default)s")
+    parser.add_argument("--in_includes_appended_observables", action="store_true")
+    parser.add_argument("--out", metavar="FILE", help="default: standard output")
+    parser.add_argument("--enable_correlations", action="store_true", help="accepted for PyMatching's sake: always on")
+    parser.add_argument("--threads", type=int, default=1)
+    windows = parser.add_argument_group("sliding windows")
+    windows.add_argument("--window_size", type=int, metavar="ROUNDS")
+    windows.add_argument("--window_stride", type=int, metavar="ROUNDS", help="default: half the size")
+    windows.add_argument("--time_coordinate", type=int, metavar="INDEX", help="which detector coordinate is time")
+    windows.add_argument("--detectors_per_round", type=int, metavar="N", help="for a model without coordinates")
+
+
+def build_decoder(flags: argparse.Namespace) -> Decoder:
+    _validate.integer("--threads", flags.threads, 1, 4096)
+    if is_standard(flags.source) and is_standard(flags.dem or flags.circuit):
+        raise ValueError("The model and the shots cannot both come from standard input. Give --in.")
+    if not is_standard(flags.source):
+        os.stat(flags.source)  # a missing file is reported before the wait for a compile
+    preset = sinter_decoders()[flags.decoder]
+    size, stride = flags.window_size, flags.window_stride
+    if size is None and preset.window is not None:
+        size = preset.window.size
+    clock = {"time_coordinate": flags.time_coordinate, "detectors_per_round": flags.detectors_per_round}
+    if size is None and any(value is not None for value in (stride, *clock.values())):
+        raise ValueError("The window flags need --window_size.")
+    window = None if size is None else Window(size, (size + 1) // 2 if stride is None else stride, **clock)
+    dem = read_model(flags, to_unroll=window is None)
+    try:
+        return Decoder.from_detector_error_model(dem, resolve(preset.algorithm), window=window)
+    except ValueError as error:
+        raise ValueError(f"{flags.dem or flags.circuit}: {error}") from None
+
+
+def chunk_size(decoder: Decoder) -> int:
+    return 64 * int(np.clip(_BITS_PER_CHUNK // 64 // (decoder.num_detectors + decoder.num_observables + 1), 1, 32))
+
+
+def decode_file(decoder: Decoder, flags: argparse.Namespace) -> Generator[Decoded, None, None]:
+    appended = decoder.num_observables * flags.in_includes_appended_observables
+    record, done = Record(decoder.num_detectors, appended, decoder.num_observables - appended), 0
+    with reading(flags.source) as stream, progress_bar() as show:
+        size = os.fstat(stream.fileno()).st_size if stream.seekable() and not is_standard(flags.source) else 0
+        show(0 if size else None, "0 shots")
+        for shots in read_shots(stream, flags.in_format, record, chunk_size(decoder)):
+            start = time.perf_counter()
+            predictions = decoder.decode_batch(shots[:, : record.detectors], threads=flags.threads)
+            seconds, done = time.perf_counter() - start, done + len(shots)
+            show(min(stream.tell() / size, 1) if size else None, f"{done:,} shots")
+            yield Decoded(predictions, shots[:, record.detectors :], seconds)

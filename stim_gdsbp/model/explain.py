@@ -1,0 +1,78 @@
+"""Maps estimates back to the error instructions of the user's model."""
+
+import numpy as np
+
+from stim_gdsbp.model.origin import Origin, layers
+
+
+def _likeliest(instructions: np.ndarray, groups: np.ndarray, count: int, scores: np.ndarray) -> np.ndarray:
+    """For each group and shot, its instruction of highest score, or -1 if it has none."""
+    best, chosen = np.full((count, scores.shape[1]), -1.0), np.full((count, scores.shape[1]), -1)
+    for layer in layers(groups):
+        members, places = instructions[layer], groups[layer]
+        chosen[places] = np.where(scores[members] > best[places], members[:, None], chosen[places])
+        best[places] = np.maximum(best[places], scores[members])
+    return chosen
+
+
+class Explainer:
+    """For probabilities of shape (instructions, shots), or (instructions, 1) if all shots share them."""
+
+    def __init__(self, origin: Origin, probabilities: np.ndarray) -> None:
+        self._origin, self._shared = origin, probabilities.shape[1] == 1
+        merged = np.flatnonzero(origin.mechanism_of_instruction >= 0)
+        mechanisms = origin.mechanism_of_instruction[merged]
+        # A mechanism's parity is changed through its least certain instruction.
+        doubts = np.minimum(probabilities, 1 - probabilities)
+        self._switches = _likeliest(merged, mechanisms, origin.num_mechanisms + 1, doubts)
+        # With no node in error, the instructions that are likelier than not still happened, in pairs.
+        likely = probabilities > 0.5
+        likely[origin.heralded_instructions] = False
+        instructions, shots = np.nonzero(likely)
+        undo = self._switches[origin.mechanism_of_instruction[instructions], shots]
+        self._baseline = np.tile(shots, 2), np.append(instructions, undo)
+        self._rates = origin.outcome_rates(probabilities)
+        if len(origin.herald_checks):
+            self._background, self._erased = origin.node_priors(probabilities), origin.herald_priors(probabilities)
+            slots = 4 * len(origin.herald_checks)
+            self._heralded = _likeliest(origin.heralded_instructions, origin.heralded_slots, slots, probabilities)
+
+    def _column(self, shots: np.ndarray) -> np.ndarray:
+        return shots * (not self._shared)
+
+    def explain(self, estimates: np.ndarray, fired: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sorted pairs of a shot and an instruction, from estimates (shots, nodes) and heralds (heralds, shots)."""
+        shots, instructions = self._baseline
+        if self._shared:
+            shots, instructions = np.repeat(np.arange(len(estimates)), len(shots)), np.tile(instructions, len(estimates))
+        found = [(shots, instructions)]
+        if fired.any():
+            estimates = estimates.copy()
+            found += self._take_out_erasures(estimates, fired)
+        found.append(self._ordinary(estimates))
+        shots, instructions = map(np.concatenate, zip(*found))
+        width = max(len(self._origin.probabilities), 1)
+        pairs, counts = np.unique((shots * width + instructions)[instructions >= 0], return_counts=True)
+        return np.divmod(pairs[counts % 2 == 1], width)
+
+    def _ordinary(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A Pauli comes from its own mechanism, or from the other two together if that is likelier."""
+        shots, nodes = np.nonzero(estimates)
+        rates = self._rates[:, nodes, self._column(shots)]
+        own = np.arange(1, 4)[:, None] == estimates[shots, nodes]
+        alone, together = (np.where(mask, rates, 1 - rates).prod(axis=0) for mask in (own, ~own))
+        values, places = np.nonzero(own ^ (together > alone))
+        mechanisms = self._origin.mechanism_of_outcome[values, nodes[places]]
+        return shots[places], self._switches[mechanisms, self._column(shots[places])]
+
+    def _take_out_erasures(self, estimates: np.ndarray, fired: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Picks an instruction for each fired herald, and leaves in the estimates what those do not account for."""
+        found = []
+        for heralds, shots, before, added in reversed(self._origin.after_heralds(self._background, self._erased, fired)[1]):
+            nodes = self._origin.herald_nodes[heralds]
+            rest = np.take_along_axis(before, estimates[shots, nodes] ^ np.arange(4)[:, None], axis=0)
+            options = self._heralded[4 * heralds + np.arange(4)[:, None], self._column(shots)]
+            values = np.where(options >= 0, added * rest, -1).argmax(axis=0)
+            estimates[shots, nodes] ^= values.astype(np.uint8)
+            found.append((shots, options[values, np.arange(len(shots))]))
+        return found

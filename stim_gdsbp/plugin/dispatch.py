@@ -1,0 +1,100 @@
+"""Hands batches to workers until every task meets sinter's stopping rules."""
+
+import collections
+import queue
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import sinter
+
+from stim_gdsbp.plugin.cluster import Workers
+
+_QUEUED_PER_WORKER = 2  # so that a worker never waits for the driver
+_BATCH_SECONDS = 1.0
+_POLL_SECONDS = 0.5
+
+
+@dataclass(eq=False)
+class Job:
+    """A task and how far it has got."""
+
+    task: sinter.Task
+    strong_id: str
+    payload: Any  # a future
+    options: sinter.CollectionOptions
+    error_key: str | None
+    done: sinter.AnonTaskStats
+    batch_shots: int
+    shots_out: int = 0
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)  # names are not unique: settings may change between runs
+
+    @property
+    def errors(self) -> int:
+        return self.done.errors if self.error_key is None else self.done.custom_counts[self.error_key]
+
+    def next_batch(self) -> int:
+        """Its size, or 0 if no more is needed."""
+        options = self.options
+        shots = min(self.batch_shots, options.max_batch_size or self.batch_shots)
+        if options.max_errors is not None:
+            if self.errors >= options.max_errors:
+                return 0
+            shots = min(shots, 1 + (options.max_errors - self.errors) * (self.done.shots + 1) // (self.errors + 1))
+        return max(0, min(shots, options.max_shots - self.done.shots - self.shots_out))
+
+    def add(self, asked: int, stats: sinter.AnonTaskStats) -> None:
+        self.shots_out -= asked
+        self.done += stats
+        seconds = min(_BATCH_SECONDS, self.options.max_batch_seconds or _BATCH_SECONDS)
+        affordable = int(stats.shots * seconds / max(stats.seconds, 1e-9))
+        self.batch_shots = max(1, min(affordable, max(self.batch_shots, 8 * stats.shots)))
+
+
+def run_jobs(workers: Workers, jobs: list[Job], on_batch: Callable[[sinter.TaskStats | None, int], None]) -> None:
+    """`on_batch` gets each batch once, or None now and then, and the number of workers.
+
+    Batches that are still out when a task reaches its errors are awaited and counted. Dropping them would favour
+    quick batches, which tend to have fewer errors.
+    """
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    out: dict[Any, tuple[Job, int, str]] = {}
+    queued: collections.Counter[str] = collections.Counter()
+    current: dict[str, Job] = {}  # a worker stays with a task, so as to compile it once
+    addresses, polled = list[str](), -_POLL_SECONDS
+
+    def job_for(address: str) -> Job | None:
+        if address not in current or not current[address].next_batch():
+            crowds = collections.Counter(current.values())
+            job = min((job for job in jobs if job.next_batch()), key=lambda job: crowds[job], default=None)
+            if job is None:
+                return None
+            current[address] = job
+        return current[address]
+
+    while out or any(job.next_batch() for job in jobs):
+        if time.monotonic() - polled >= _POLL_SECONDS:
+            addresses, polled = workers.addresses(), time.monotonic()
+            on_batch(None, len(addresses))
+        for depth in range(_QUEUED_PER_WORKER):
+            for address in addresses:
+                if queued[address] <= depth and (job := job_for(address)):
+                    shots = job.next_batch()
+                    future = workers.submit("sample", job.payload, job.key, shots, preferring=address)
+                    out[future] = job, shots, address
+                    job.shots_out += shots
+                    queued[address] += 1
+                    future.add_done_callback(finished.put)
+        try:
+            future = finished.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            continue
+        job, shots, address = out.pop(future)
+        queued[address] -= 1
+        counts = workers.result(future)
+        counts["custom_counts"] = collections.Counter(counts["custom_counts"])
+        job.add(shots, sinter.AnonTaskStats(**counts))
+        identity = {"strong_id": job.strong_id, "decoder": job.task.decoder, "json_metadata": job.task.json_metadata}
+        on_batch(sinter.TaskStats(**identity, **counts), len(addresses))
