@@ -30,8 +30,8 @@ class Decoder:
     >>> decoder = Decoder.from_detector_error_model(dem)
     >>> decoder.decode([1, 0, 0]).tolist()
     [1]
-    >>> decoder.decode_to_errors([1, 0, 1]).tolist()
-    [1, 2]
+    >>> decoder.decode_to_errors([0, 1, 1]).tolist()
+    [2]
     """
 
     _core: WholeDecoder | WindowedDecoder

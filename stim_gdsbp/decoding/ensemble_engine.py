@@ -8,7 +8,7 @@ from stim_gdsbp.codes import gf2
 from stim_gdsbp.decoding.algorithms import Ensemble
 from stim_gdsbp.decoding.costs import Pricer
 from stim_gdsbp.decoding.engine import Engine, run_in_slices
-from stim_gdsbp.decoding.ensemble_layout import lay_out, new_workspace
+from stim_gdsbp.decoding.ensemble_layout import lay_out, lay_out_search, new_workspace
 from stim_gdsbp.decoding.ensemble_plan import plan_stages
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.contest import POOL_ROWS
@@ -32,13 +32,14 @@ class EnsembleEngine(Engine):
             mechanisms = matrix._origin.mechanism_of_outcome[values - 1, nodes]
             open_outcomes = np.isin(mechanisms, matrix._origin.mechanism_of_instruction[open_errors])
         self.graph = lay_out(factoring, open_outcomes)
+        self._search = lay_out_search(factoring, self.graph)
         self.stages = plan_stages(algorithm, self.graph)
         self._pricer = Pricer(matrix, factoring.mechanism_of_outcome)
         self._prices = self._pricer.price(matrix._priors[:, :, None])
 
     def _new_workspace(self, own_priors: bool, room: int = _CLUSTER_ROOM) -> Workspace:
         shared_costs = (self._prices.costs.values[0] >> MESSAGE_SHIFT).astype(np.int16)
-        return new_workspace(self.graph, shared_costs, own_priors, room)
+        return new_workspace(self.graph, self._search, shared_costs, own_priors, room)
 
     def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
         costs, baseline, hidden = self._prices if priors is None else self._pricer.price(priors)

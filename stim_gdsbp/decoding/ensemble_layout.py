@@ -7,6 +7,7 @@ from stim_gdsbp.kernels.completion import BOUNDARY, Draft
 from stim_gdsbp.kernels.contest import POOL_ROWS
 from stim_gdsbp.kernels.ensemble import Workspace
 from stim_gdsbp.kernels.tally import Tally
+from stim_gdsbp.kernels.few_errors import MOST_ERRORS, STACK_ROWS, Search
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool
 from stim_gdsbp.kernels.min_sum import NUM_KNOBS, Chains, ColumnGraph
 from stim_gdsbp.kernels.ordering import wavefronts
@@ -54,7 +55,23 @@ def lay_out(factoring: Factoring, open_outcomes: np.ndarray) -> ColumnGraph:
     )
 
 
-def new_workspace(graph: ColumnGraph, shared_costs: np.ndarray, own_costs: bool, cluster_room: int) -> Workspace:
+def lay_out_search(factoring: Factoring, graph: ColumnGraph) -> Search:
+    columns, links = factoring.columns, factoring.links
+    by_mechanism = columns.followed_by(columns[links[:, 0]] ^ columns[links[:, 1]]).detectors
+    checks, heaviest = graph.check_ranks[by_mechanism.indices], int(np.diff(by_mechanism.indptr).max(initial=0))
+    return Search(
+        check_starts=starts_of(checks, len(graph.check_ranks)),
+        check_mechanisms=indices(row_of_entry(by_mechanism)[np.argsort(checks, kind="stable")]),
+        mechanism_starts=indices(by_mechanism.indptr),
+        mechanism_checks=checks,
+        mechanism_columns=indices(np.append(np.arange(len(columns)), links[:, 0])),
+        heaviest=heaviest,
+        listed=np.zeros(len(graph.check_ranks) + MOST_ERRORS * heaviest, np.uint32),
+        stack=np.zeros((STACK_ROWS, MOST_ERRORS), np.int64),
+    )
+
+
+def new_workspace(graph: ColumnGraph, search: Search, shared_costs: np.ndarray, own_costs: bool, cluster_room: int) -> Workspace:
     """Large arrays are left untouched, so that the system backs only the parts that get used."""
     checks, columns, edges = len(graph.check_ranks), len(graph.column_salts), len(graph.check_columns)
     room = 0 if graph.check_is_graphlike.all() else min(checks, cluster_room)
@@ -108,4 +125,4 @@ def new_workspace(graph: ColumnGraph, shared_costs: np.ndarray, own_costs: bool,
         place_of_check=np.full(checks, NONE, np.int32),
         splits=True,
     )
-    return Workspace(chains, tally, draft, pool, pieces)
+    return Workspace(chains, tally, draft, pool, pieces, search._replace(listed=search.listed.copy(), stack=search.stack.copy()))

@@ -2,6 +2,7 @@
 
 from stim_gdsbp.decoding.algorithms import Ensemble
 from stim_gdsbp.kernels.ensemble import Stage
+from stim_gdsbp.kernels.few_errors import MOST_ERRORS
 from stim_gdsbp.kernels.min_sum import ColumnGraph
 
 
@@ -24,7 +25,9 @@ def plan_stages(algorithm: Ensemble, graph: ColumnGraph) -> list[Stage]:
         memory_centre=0.08,
         memory_width=0.7,
         noise=1.0,
-        surcharge=2.5,
+        surcharge=1.5,
+        flat_every=4,
+        few_errors=MOST_ERRORS,
         seed=0,
     )
     isolated = usual._replace(only_isolated=True, iterations=2, max_rounds=1, memory_centre=0.0)
@@ -32,10 +35,10 @@ def plan_stages(algorithm: Ensemble, graph: ColumnGraph) -> list[Stage]:
     if not is_graph:
         # Paths are cheap and good, but large clusters are neither. So here propagation has to get closer by itself.
         usual = usual._replace(
-            iterations=10, max_rounds=24, reach=80, shrink=0.17, memory_centre=0.1, memory_width=0.9, noise=0.3
+            iterations=10, max_rounds=24, reach=80, shrink=0.17, memory_centre=0.1, memory_width=0.9, noise=0.3, surcharge=2.5
         )
     if algorithm.preset == "fast":
-        quick = usual._replace(min_votes=2, safe_lead=4.0, enough_votes=8.0, surcharge=0.0)
+        quick = usual._replace(min_votes=2, safe_lead=4.0, enough_votes=8.0, few_errors=2, surcharge=0.0)
         stages = [isolated, quick._replace(max_rounds=8 if is_graph else 16, is_last=True)]
     else:
         stages = [isolated, usual, usual._replace(width=8, max_rounds=24, min_votes=12, enough_votes=48.0, is_last=True)]

@@ -13,6 +13,7 @@ from stim_gdsbp.decoding.algorithms import PRESETS, Algorithm, resolve
 from stim_gdsbp.experiments.lifetime import Memory
 
 _SECONDS_PER_BATCH = 2.0
+_FEWEST_TRIALS, _MOST_TRIALS = 32, 1024  # with fewer, lanes go empty
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class _CompiledLifetimeSampler(sinter.CompiledSampler):
     def __init__(self, memory: Memory, max_cycles: int) -> None:
         self._memory, self._max_cycles = memory, max_cycles
         self._random = np.random.default_rng()
-        self._trials = 4  # that fit in a batch's time
+        self._trials = _FEWEST_TRIALS
         self._rounds_per_trial = float(max_cycles * memory.rounds)
 
     def handles_throttling(self) -> bool:
@@ -55,7 +56,8 @@ class _CompiledLifetimeSampler(sinter.CompiledSampler):
         if result.interrupted:
             raise KeyboardInterrupt
         seconds = time.monotonic() - start
-        self._trials = int(np.clip(trials * _SECONDS_PER_BATCH / (seconds + 1e-3), 4, max(4, min(2 * trials, 1024))))
+        affordable = int(trials * min(_SECONDS_PER_BATCH / (seconds + 1e-3), 2))
+        self._trials = min(max(affordable, _FEWEST_TRIALS), _MOST_TRIALS)
         self._rounds_per_trial = float(result.rounds.mean())
         return sinter.AnonTaskStats(
             shots=int(result.rounds.sum()),

@@ -1,6 +1,6 @@
 """Plots. They are drawn without pyplot, so they need no screen and leave no global state."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,18 +43,29 @@ def plot_rates(axes: Axes, x: Any, errors: Any, shots: Any, label: str, **style:
     axes.set_yscale("log")
 
 
-def plot_threshold(fits: Sequence[tuple[str, Threshold]], measure: str = "errors / shots") -> Figure:
+def _curves(fit: Threshold) -> Iterator[tuple[float, np.ndarray, np.ndarray, np.ndarray]]:
+    for size in np.unique(fit.points.sizes):
+        _, rates, shots, errors = (values[fit.points.sizes == size] for values in fit.points)
+        yield size, rates, errors, shots
+
+
+def plot_collapse(axes: Axes, fit: Threshold) -> None:
+    for size, rates, errors, shots in _curves(fit):
+        plot_rates(axes, size ** (1 / fit.nu) * (rates - fit.threshold), errors, shots, f"size {size:g}", linestyle="none")
+    axes.set(xlabel="size^(1/nu) (p - threshold)", title=f"threshold {fit.threshold:.4g}, nu {fit.nu:.2f}")
+    axes.legend()
+
+
+def plot_threshold(fits: Sequence[tuple[str, Threshold]]) -> Figure:
     """For each named fit, the curves and their collapse."""
     figure, panels = new_figure(2, len(fits))
     for (name, fit), curves, collapse in zip(fits, panels[::2], panels[1::2]):
-        for size in np.unique(fit.points.sizes):
-            _, rates, shots, errors = (values[fit.points.sizes == size] for values in fit.points)
+        for size, rates, errors, shots in _curves(fit):
             plot_rates(curves, rates, errors, shots, f"size {size:g}")
-            plot_rates(collapse, size ** (1 / fit.nu) * (rates - fit.threshold), errors, shots, "", linestyle="none")
         curves.axvspan(*fit.interval, color="grey", alpha=0.25, label="threshold, 95%")
-        curves.set(xlabel="physical error rate p", ylabel=literal(measure), title=literal(name))
+        curves.set(xlabel="physical error rate p", ylabel="errors / shots", title=literal(name))
         curves.legend()
-        collapse.set(xlabel="size^(1/nu) (p - threshold)", title=f"threshold {fit.threshold:.4g}, nu {fit.nu:.2f}")
+        plot_collapse(collapse, fit)
     return figure
 
 

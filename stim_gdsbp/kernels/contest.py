@@ -23,7 +23,9 @@ def lead(pool: Pool, votes: np.ndarray, best: int, vote_weight: float) -> float:
     """An estimate of ln(P(the best's class) / P(the rival's)). A row's votes are NONE while it is empty."""
     if votes[best ^ 1] == NONE:
         return LARGEST_LEAD
-    popularity = np.log((votes[best] + 1) / (votes[best ^ 1] + 1))
+    # A few errors have few ways to happen. There, votes show only what is easy to find, and may just break near ties.
+    cap = max(min(pool.sizes[best], pool.sizes[best ^ 1]) / 8 - 1, 0.25)
+    popularity = min(max(np.log((votes[best] + 1) / (votes[best ^ 1] + 1)), -cap), cap)
     return min((pool.costs[best ^ 1] - pool.costs[best]) / COST_UNIT + vote_weight * popularity, LARGEST_LEAD)
 
 

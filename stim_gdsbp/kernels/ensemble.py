@@ -10,9 +10,11 @@ import numpy as np
 from stim_gdsbp.kernels.batch import Batch, Observables, record_value
 from stim_gdsbp.kernels.completion import MENDED, TOO_FAR, Draft
 from stim_gdsbp.kernels.contest import CANDIDATE, COST_UNIT, LARGEST_LEAD, enter_candidate, lead
+from stim_gdsbp.kernels.few_errors import Search, draft_few_errors
 from stim_gdsbp.kernels.jit import inline, kernel, step
-from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, adopt, counts_here
+from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, adopt, count_errors, counts_here
 from stim_gdsbp.kernels.min_sum import (
+    CEILING,
     MEMORY_CENTRE,
     MEMORY_WIDTH,
     NOISE,
@@ -53,6 +55,8 @@ class Stage(NamedTuple):
     memory_width: float
     noise: float
     surcharge: float
+    flat_every: int  # one leg in so many charges no more for rare errors than for common ones
+    few_errors: int  # before a shot with about so many errors is settled, all smaller estimates are tried
     seed: int
 
 
@@ -83,6 +87,7 @@ class Workspace(NamedTuple):
     draft: Draft
     pool: Pool
     pieces: Pieces
+    search: Search
 
 
 @inline
@@ -122,7 +127,7 @@ def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, costs: Cos
 
 
 @step
-def _prepare_leg(chains: Chains, pool: Pool, stage: Stage, seats: Seats, seat: int, lane: int) -> None:
+def _prepare_leg(graph: ColumnGraph, chains: Chains, pool: Pool, stage: Stage, seats: Seats, seat: int, lane: int) -> None:
     leg, best = _leg(stage, seats, seat, lane), seats.best[seat]
     draw = _draw(stage, leg)
     wildness = 1.0 if leg else 0.2  # the first leg is perturbed only enough to break ties
@@ -132,19 +137,47 @@ def _prepare_leg(chains: Chains, pool: Pool, stage: Stage, seats: Seats, seat: i
     chains.knobs[MEMORY_WIDTH, lane] = 32767 * stage.memory_width * wildness
     chains.knobs[NOISE, lane] = _MESSAGE_UNIT * stage.noise * wildness
     chains.knobs[SURCHARGE, lane] = _MESSAGE_UNIT * stage.surcharge * ((draw >> 50) & 255) / 128
-    # While no close rival is known, look for one by charging more for the best estimate's columns. A logical
-    # alternative gives up many of them, and so gains more than a local one. A shot that is hard enough is spared.
-    if best == NONE or seats.has_struggled[seat] or lead(pool, seats.votes, best, stage.vote_weight) <= stage.safe_lead:
+    chains.knobs[CEILING, lane] = IMPOSSIBLE_COST >> MESSAGE_SHIFT
+    if best == NONE or seats.has_struggled[seat]:
         return
-    if seats.votes[best ^ 1] == NONE or leg & 1:
+    # A few rare errors can be likelier than more common ones, and propagation seldom finds them at their true cost.
+    if leg % stage.flat_every == stage.flat_every - 1:
+        usual_cost = pool.costs[best] // max(count_errors(graph, pool, best), 1)
+        chains.knobs[CEILING, lane] = max(usual_cost >> MESSAGE_SHIFT, _MESSAGE_UNIT)
+        seats.is_fresh[lane] = True
+        return
+    # While no close rival is known, look for one by charging more for the best estimate's columns. A logical
+    # alternative gives up many of them, and so gains more than a local one.
+    if lead(pool, seats.votes, best, stage.vote_weight) > stage.safe_lead:
         for k in range(pool.sizes[best]):
             chains.shunned[pool.members[best, k]] |= 1 << lane
 
 
 @step
+def _enter_draft(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, is_whole: bool) -> None:
+    adopt(graph, space.draft, costs, space.pool, CANDIDATE)
+    enter_candidate(graph, space.draft, costs, space.pool, space.pieces, seats.votes, seats.best[seat], is_whole)
+    seats.best[seat] ^= lead(space.pool, seats.votes, seats.best[seat], stage.vote_weight) < 0
+
+
+@step
+def _settle(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int) -> float:
+    """Makes sure that no estimate with fewer errors is better, if there are few, and returns the confidence."""
+    errors, lane = count_errors(graph, space.pool, seats.best[seat]), seat * stage.width
+    if errors <= stage.few_errors + 2:
+        most, bound = min(errors - 1, stage.few_errors), space.pool.costs[seats.best[seat]]
+        if draft_few_errors(graph, space.chains, space.search, space.draft, costs, lane, most, bound):
+            _enter_draft(graph, space, stage, costs, seats, seat, True)
+            wipe(space.tally, space.draft, lane)
+    if seats.votes[seats.best[seat] ^ 1] == NONE and not stage.surcharge:
+        return stage.safe_lead  # no rival was seen, but none was looked for
+    return lead(space.pool, seats.votes, seats.best[seat], stage.vote_weight)
+
+
+@step
 def _finish_leg(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, lane: int) -> int:
     """Completes and enters a lane's estimate, and returns how the completion went."""
-    chains, tally, draft, pool, pieces = space
+    chains, tally, draft, pool, _, _ = space
     best, reach, patience = seats.best[seat], stage.reach, stage.patience
     is_final = stage.is_last and seats.rounds[seat] == stage.max_rounds - 1
     if best == NONE:
@@ -153,9 +186,7 @@ def _finish_leg(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
         patience = _UNLIMITED if is_final else 1
     outcome = complete(graph, chains, tally, draft, lane, reach, patience, _draw(stage, _leg(stage, seats, seat, lane)))
     if best != NONE:
-        adopt(graph, draft, costs, pool, CANDIDATE)
-        enter_candidate(graph, draft, costs, pool, pieces, seats.votes, best, outcome == MENDED)
-        seats.best[seat] ^= lead(pool, seats.votes, best, stage.vote_weight) < 0
+        _enter_draft(graph, space, stage, costs, seats, seat, outcome == MENDED)
     elif outcome == MENDED or is_final:
         adopt(graph, draft, costs, pool, 2 * seat)
         if outcome == MENDED:
@@ -176,19 +207,17 @@ def _play_round(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
     for lane in range(seat * stage.width, (seat + 1) * stage.width):
         outcome = _finish_leg(graph, space, stage, costs, seats, seat, lane)
     if stage.only_isolated:
-        return SETTLED, min(max(margin / _MESSAGE_UNIT, stage.safe_lead), LARGEST_LEAD)
+        return SETTLED, min(stage.safe_lead + margin / _MESSAGE_UNIT, LARGEST_LEAD)
     seats.rounds[seat] += 1
-    best, confidence = seats.best[seat], 0.0
+    best, is_over = seats.best[seat], seats.rounds[seat] == stage.max_rounds
     if best != NONE:
-        confidence = lead(space.pool, seats.votes, best, stage.vote_weight)
-        doubt = 1 - (seats.votes[best] + seats.votes[best ^ 1]) / stage.enough_votes
-        if seats.votes[best] >= stage.min_votes and confidence > stage.safe_lead * doubt:
-            return SETTLED, confidence
-    if seats.rounds[seat] < stage.max_rounds:
-        return NONE, confidence
-    if not stage.is_last:
-        return UNSETTLED, confidence
-    return OUT_OF_ROOM if best == NONE and outcome == TOO_FAR else SETTLED, confidence
+        safe_lead = stage.safe_lead * (1 - (seats.votes[best] + seats.votes[best ^ 1]) / stage.enough_votes)
+        is_sure = seats.votes[best] >= stage.min_votes and lead(space.pool, seats.votes, best, stage.vote_weight) > safe_lead
+        if is_sure or (is_over and stage.is_last):
+            return SETTLED, _settle(graph, space, stage, costs, seats, seat)
+    if not (is_over and stage.is_last):
+        return UNSETTLED if is_over else NONE, 0.0
+    return OUT_OF_ROOM if outcome == TOO_FAR else SETTLED, 0.0
 
 
 @step
@@ -222,7 +251,7 @@ def run_stage(
                 _seat_next_shot(graph, space.chains, batch, costs, seats, seat, stage.width)
             if seats.shots[seat] != NONE:
                 for lane in range(seat * stage.width, (seat + 1) * stage.width):
-                    _prepare_leg(space.chains, space.pool, stage, seats, seat, lane)
+                    _prepare_leg(graph, space.chains, space.pool, stage, seats, seat, lane)
                     busy, fresh = busy | 1 << lane, fresh | seats.is_fresh[lane] << lane
         if not busy:
             return True

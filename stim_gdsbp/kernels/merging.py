@@ -62,6 +62,54 @@ def counts_here(graph: ColumnGraph, mechanism: int, column: int) -> bool:
 
 
 @step
+def count_errors(graph: ColumnGraph, pool: Pool, row: int) -> int:
+    errors = 0
+    for k in range(pool.sizes[row]):
+        errors += counts_here(graph, pool.holders[row, pool.members[row, k]], pool.members[row, k])
+    return errors
+
+
+@inline
+def _saving(graph: ColumnGraph, costs: np.ndarray, mechanism: int, column: int) -> int:
+    partner = column ^ graph.mechanism_partners[mechanism]
+    return 0 if partner == column else np.int64(costs[column]) + costs[partner] - costs[mechanism]
+
+
+@step
+def _best_free_link(graph: ColumnGraph, costs: np.ndarray, pool: Pool, row: int, column: int) -> int:
+    """The link that saves most with a column that is on and has no link, or else the column itself."""
+    best = column
+    for end in range(graph.link_starts[column], graph.link_starts[column + 1]):
+        partner, link = graph.link_partners[end], len(graph.column_salts) + np.int64(graph.link_ids[end])
+        if pool.holders[row, partner] == partner and _saving(graph, costs, link, column) > _saving(graph, costs, best, column):
+            best = link
+    return best
+
+
+@inline
+def _hold(graph: ColumnGraph, pool: Pool, row: int, mechanism: int, column: int) -> None:
+    pool.holders[row, column] = pool.holders[row, column ^ graph.mechanism_partners[mechanism]] = mechanism
+
+
+@step
+def _try_link(graph: ColumnGraph, costs: np.ndarray, pool: Pool, row: int, link: int, first: int, second: int) -> None:
+    """Takes a link between free columns. If just one is free, takes it if the other's partner can make up the loss."""
+    if pool.holders[row, first] != first:
+        first, second = second, first
+    old = np.int64(pool.holders[row, second])
+    if pool.holders[row, first] != first:
+        return
+    _hold(graph, pool, row, link, first)
+    if old != second:
+        left = second ^ graph.mechanism_partners[old]
+        new = _best_free_link(graph, costs, pool, row, left)
+        if _saving(graph, costs, link, first) + _saving(graph, costs, new, left) > _saving(graph, costs, old, left):
+            _hold(graph, pool, row, new, left)
+        else:
+            pool.holders[row, first], pool.holders[row, second] = first, old
+
+
+@step
 def adopt(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, row: int) -> None:
     """Explains a draft's columns by mechanisms, taking the links that save most first."""
     clear(pool, row)
@@ -79,15 +127,13 @@ def adopt(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, row: 
         for end in range(graph.link_starts[column], graph.link_starts[column + 1]):
             partner = graph.link_partners[end]
             if is_on(draft, partner) and partner > column:
-                change = np.int64(costs[num_columns + graph.link_ids[end]]) - costs[column] - costs[partner]
-                if change < 0:
-                    size = push(draft.heap, size, change, end)
+                saving = _saving(graph, costs, num_columns + graph.link_ids[end], column)
+                if saving > 0:
+                    size = push(draft.heap, size, -saving, end)
     while size:
         size, _, end = pop(draft.heap, size)
         link, partner = num_columns + graph.link_ids[end], graph.link_partners[end]
-        column = partner ^ graph.mechanism_partners[link]
-        if pool.holders[row, column] == column and pool.holders[row, partner] == partner:
-            pool.holders[row, column] = pool.holders[row, partner] = link
+        _try_link(graph, costs, pool, row, link, partner ^ graph.mechanism_partners[link], partner)
     pool.sizes[row] = count
     for k in range(count):
         column = pool.members[row, k]

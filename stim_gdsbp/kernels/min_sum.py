@@ -25,9 +25,10 @@ from stim_gdsbp.kernels.vectors import (
 
 _LARGEST_PRIOR = 6000
 # The rows of Chains.knobs. The first three are fractions of 65536, those of memory halved to fit in int16. Then come
-# the width of the noise on costs, the surcharge on shunned columns, and an odd number that reshuffles the draws.
-SHRINK, MEMORY_CENTRE, MEMORY_WIDTH, NOISE, SURCHARGE, SALT = range(6)
-NUM_KNOBS = 6
+# the width of the noise on costs, the surcharge on shunned columns, the most that a mechanism may cost, and an odd
+# number that reshuffles the draws.
+SHRINK, MEMORY_CENTRE, MEMORY_WIDTH, NOISE, SURCHARGE, CEILING, SALT = range(7)
+NUM_KNOBS = 7
 
 
 class ColumnGraph(NamedTuple):
@@ -70,7 +71,8 @@ class Chains(NamedTuple):
 
 @inline
 def _cost(chains: Chains, mechanism: Any) -> Any:
-    return load(chains.lane_costs, mechanism) if len(chains.lane_costs) else shorts(chains.shared_costs[mechanism])
+    cost = load(chains.lane_costs, mechanism) if len(chains.lane_costs) else shorts(chains.shared_costs[mechanism])
+    return minimum(cost, load(chains.knobs, CEILING))
 
 
 @inline

@@ -32,10 +32,11 @@ def find_heralds(symptoms: Symptoms, declared: np.ndarray | None) -> np.ndarray:
         return candidates
     rows, owners = members(symptoms, candidates)
     residues = symptoms[rows].on_detectors(~candidates)
-    # If each error happens without the herald too, ruling it out removes no explanation.
+    # If X, Y and Z all happen without the herald too, ruling them out removes no explanation.
     ordinary = KeyIndex(np.delete(symptoms.keys, rows, axis=0))
     novel = (ordinary.find(residues.keys) < 0) & residues.keys.any(axis=1)
-    harmless = (degrees >= 3) & (np.bincount(owners[novel], minlength=len(degrees)) == 0)
+    errors = np.bincount(owners[residues.keys.any(axis=1)], minlength=len(degrees))
+    harmless = (errors == 3) & (np.bincount(owners[novel], minlength=len(degrees)) == 0)
     return candidates & (harmless | _outnumber_their_checks(candidates, owners, residues.detectors))
 
 

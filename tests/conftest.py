@@ -1,0 +1,27 @@
+import os
+import pathlib
+
+import pytest
+
+from stim_gdsbp.cli.main import main
+
+
+@pytest.fixture
+def public_circuits():
+    """The folder in STIM_GDSBP_PUBLIC_CIRCUITS, of circuits that other projects publish."""
+    folder = os.environ.get("STIM_GDSBP_PUBLIC_CIRCUITS")
+    if not folder:
+        pytest.skip("STIM_GDSBP_PUBLIC_CIRCUITS is not set")
+    return pathlib.Path(folder)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Runs a command in an empty folder, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        status = main(command.split())
+        return status, *capfd.readouterr()
+
+    return run
