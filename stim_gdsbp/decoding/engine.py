@@ -15,6 +15,10 @@ from stim_gdsbp.model.matrix import GDSMatrix
 _EDGES_PER_CALL = 4_000_000
 
 
+# Called once or more, it yields some of a batch's rows at a time, with their priors (shots, nodes, 4).
+OwnPriors = Callable[[], Iterator[tuple[slice, np.ndarray]]]
+
+
 def indices(values: Any) -> np.ndarray:
     """Unsigned, so that kernels need not allow for negative indexing."""
     return np.array(values, np.uint32, order="C")
@@ -44,8 +48,8 @@ class Engine(abc.ABC):
         self._spare_workspaces: dict[bool, list[Any]] = {False: [], True: []}
 
     @abc.abstractmethod
-    def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
-        """Fills in the zeroed batch. `priors`, if given, is (4, nodes, shots)."""
+    def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
+        """Fills in the zeroed batch. With no priors, the shots share those that the engine was made with."""
 
     @abc.abstractmethod
     def _new_workspace(self, own_priors: bool) -> Any:

@@ -1,20 +1,21 @@
 """Runs the ensemble's stages on a batch."""
 
 import threading
+from collections.abc import Iterable
 
 import numpy as np
 
 from stim_gdsbp.codes import gf2
 from stim_gdsbp.decoding.algorithms import Ensemble
-from stim_gdsbp.decoding.costs import Pricer
-from stim_gdsbp.decoding.engine import Engine, run_in_slices
-from stim_gdsbp.decoding.ensemble_layout import lay_out, lay_out_search, new_workspace
+from stim_gdsbp.kernels.pricing import Prices, price
+from stim_gdsbp.decoding.engine import Engine, OwnPriors, run_in_slices
+from stim_gdsbp.decoding.ensemble_layout import lay_out, lay_out_outcomes, lay_out_search, new_workspace
 from stim_gdsbp.decoding.ensemble_plan import plan_stages
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.contest import POOL_ROWS
-from stim_gdsbp.kernels.ensemble import MESSAGE_SHIFT, SETTLED, UNSETTLED, Costs, Seats, Stage, Workspace, run_stage
+from stim_gdsbp.kernels.ensemble import MESSAGE_SHIFT, SETTLED, UNSETTLED, Seats, Stage, Workspace, run_stage
 from stim_gdsbp.kernels.merging import NONE
-from stim_gdsbp.kernels.vectors import LANES
+from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.model.factoring import factor
 from stim_gdsbp.model.matrix import GDSMatrix
 
@@ -23,7 +24,7 @@ _CLUSTER_ROOM = 4096
 
 
 class EnsembleEngine(Engine):
-    def __init__(self, matrix: GDSMatrix, algorithm: Ensemble, open_errors: np.ndarray | None) -> None:
+    def __init__(self, matrix: GDSMatrix, algorithm: Ensemble, priors: np.ndarray, open_errors: np.ndarray | None) -> None:
         super().__init__(matrix)
         factoring = factor(matrix._outcomes, matrix.num_quaternary)
         open_outcomes = np.zeros(len(matrix._outcomes), bool)
@@ -34,28 +35,41 @@ class EnsembleEngine(Engine):
         self.graph = lay_out(factoring, open_outcomes)
         self._search = lay_out_search(factoring, self.graph)
         self.stages = plan_stages(algorithm, self.graph)
-        self._pricer = Pricer(matrix, factoring.mechanism_of_outcome)
-        self._prices = self._pricer.price(matrix._priors[:, :, None])
+        self._outcomes = lay_out_outcomes(matrix, factoring)
+        self._prices = self._price(1, [(slice(0, 1), priors)])
+
+    def _price(self, shots: int, pieces: Iterable[tuple[slice, np.ndarray]]) -> Prices:
+        firsts = self._outcomes.firsts
+        prices = Prices(
+            costs=np.empty((shots, len(firsts)), np.int32),
+            stand_ins=np.tile(firsts, (shots if len(self._outcomes.copies) else 1, 1)),
+            baselines=np.zeros((shots, self.matrix.num_quaternary + self.matrix.num_binary), np.uint8),
+            hidden=np.empty(shots),
+        )
+        scratch = lane_array(-(-len(firsts) // LANES), np.float32)
+        for rows, priors in pieces:
+            price(self._outcomes, priors, scratch, prices, rows.start)
+        return prices
 
     def _new_workspace(self, own_priors: bool, room: int = _CLUSTER_ROOM) -> Workspace:
-        shared_costs = (self._prices.costs.values[0] >> MESSAGE_SHIFT).astype(np.int16)
+        shared_costs = (self._prices.costs[0] >> MESSAGE_SHIFT).astype(np.int16)
         return new_workspace(self.graph, self._search, shared_costs, own_priors, room)
 
-    def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
-        costs, baseline, hidden = self._prices if priors is None else self._pricer.price(priors)
-        if baseline is not None:
-            self._start_from(baseline, batch)
+    def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
+        prices = self._prices if priors is None else self._price(len(batch.syndromes), priors())
+        if prices.baselines.any():
+            self._start_from(prices.baselines, batch)
         verdicts = np.full(len(batch.syndromes), UNSETTLED, np.int64)
         with self._workspace(priors is not None) as space:
             for stage in self.stages:
-                self._run_stage(stage, space, batch, costs, verdicts, stop)
+                self._run_stage(stage, space, batch, prices, verdicts, stop)
                 if not verdicts.any():
                     break
         room = _CLUSTER_ROOM
         while verdicts.any():
             room *= 4
-            self._run_stage(self.stages[-1], self._new_workspace(priors is not None, room), batch, costs, verdicts, stop)
-        batch.confidences[:] = np.minimum(batch.confidences, hidden) * batch.converged
+            self._run_stage(self.stages[-1], self._new_workspace(priors is not None, room), batch, prices, verdicts, stop)
+        batch.confidences[:] = np.minimum(batch.confidences, prices.hidden) * batch.converged
 
     def _start_from(self, baseline: np.ndarray, batch: Batch) -> None:
         happened, outcomes = self.matrix._outcomes_of(baseline), self.matrix._outcomes
@@ -65,7 +79,7 @@ class EnsembleEngine(Engine):
             batch.estimates[:] = baseline
 
     def _run_stage(
-        self, stage: Stage, space: Workspace, batch: Batch, costs: Costs, verdicts: np.ndarray, stop: threading.Event | None
+        self, stage: Stage, space: Workspace, batch: Batch, prices: Prices, verdicts: np.ndarray, stop: threading.Event | None
     ) -> None:
         seats = Seats(
             queue=np.flatnonzero(verdicts != SETTLED),
@@ -78,6 +92,6 @@ class EnsembleEngine(Engine):
             has_struggled=np.zeros(LANES, bool),
             is_fresh=np.zeros(LANES, bool),
         )
-        arguments = self.graph, space, self.observables, stage, batch, costs, seats
+        arguments = self.graph, space, self.observables, stage, batch, prices, seats
         size = len(self.graph.check_columns) + len(self.graph.link_ids) + len(self.graph.check_ranks)
         run_in_slices(lambda rounds: run_stage(*arguments, rounds), size * stage.iterations, stop)

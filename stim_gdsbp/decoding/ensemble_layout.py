@@ -11,9 +11,11 @@ from stim_gdsbp.kernels.few_errors import MOST_ERRORS, STACK_ROWS, Search
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool
 from stim_gdsbp.kernels.min_sum import NUM_KNOBS, Chains, ColumnGraph
 from stim_gdsbp.kernels.ordering import wavefronts
+from stim_gdsbp.kernels.pricing import Outcomes
+from stim_gdsbp.model.matrix import GDSMatrix
 from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.model.factoring import Factoring, sectors
-from stim_gdsbp.model.symptoms import row_of_entry, scramble, xor_by_row
+from stim_gdsbp.model.symptoms import rank_in_group, row_of_entry, scramble, xor_by_row
 
 _ROOM_FOR_MESSAGES = 16_000  # of an int16 posterior
 
@@ -68,6 +70,19 @@ def lay_out_search(factoring: Factoring, graph: ColumnGraph) -> Search:
         heaviest=heaviest,
         listed=np.zeros(len(graph.check_ranks) + MOST_ERRORS * heaviest, np.uint32),
         stack=np.zeros((STACK_ROWS, MOST_ERRORS), np.int64),
+    )
+
+
+def lay_out_outcomes(matrix: GDSMatrix, factoring: Factoring) -> Outcomes:
+    nodes, values = matrix._node_and_value
+    names, mechanisms = 4 * nodes + values, factoring.mechanism_of_outcome
+    seen = np.argsort(mechanisms, kind="stable")[(mechanisms < 0).sum() :]
+    is_first = rank_in_group(mechanisms[seen]) == 0
+    return Outcomes(
+        firsts=indices(names[seen[is_first]]),
+        copy_starts=starts_of(mechanisms[seen[~is_first]], is_first.sum()),
+        copies=indices(names[seen[~is_first]]),
+        unseen=indices(names[(mechanisms < 0) & (np.diff(matrix._outcomes.observables.indptr) > 0)]),
     )
 
 

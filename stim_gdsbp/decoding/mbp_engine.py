@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import AMBP, MBP
-from stim_gdsbp.decoding.engine import Engine, indices, run_in_slices, starts_of
+from stim_gdsbp.decoding.engine import Engine, OwnPriors, indices, run_in_slices, starts_of
 from stim_gdsbp.kernels.ambp import IDLE, Progress, Settings, run_ambp
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.mbp import MESSAGE_BITS, Graph, Lanes
@@ -63,7 +63,7 @@ class MBPEngine(Engine):
     def __init__(self, matrix: GDSMatrix, algorithm: MBP | AMBP, priors: np.ndarray) -> None:
         super().__init__(matrix)
         self.graph = _lay_out(matrix)
-        self._priors = priors[:, :, None]
+        self._priors = priors
         self._shared_priors = self._in_sweep_order(self._priors)[0]
         alphas, stall = ([algorithm.alpha], 0.0) if isinstance(algorithm, MBP) else (algorithm.alphas, algorithm.stall_tolerance)
         self._settings = Settings(
@@ -71,13 +71,15 @@ class MBPEngine(Engine):
         )
 
     def _in_sweep_order(self, priors: np.ndarray) -> np.ndarray:
-        ordered = _within_reach(priors).astype(np.float32)[:, self.graph.node_ids]
-        return np.array(ordered.T, order="C").reshape(priors.shape[2], -1)
+        ordered = _within_reach(priors).astype(np.float32).take(self.graph.node_ids, axis=1)
+        return np.ascontiguousarray(ordered.reshape(len(priors), -1))
 
     def _new_workspace(self, own_priors: bool) -> Lanes:
         graph, checks = self.graph, self.matrix.num_checks
         sides = len(graph.side_edges) - 1
         degrees = np.append(np.diff(graph.check_starts), 2 * np.diff(graph.side_edges[graph.node_sides[graph.block_nodes]]))
+        lane_priors = lane_array(len(self._shared_priors) * own_priors, np.float32)
+        lane_priors[:] = 1  # idle lanes run too, and must not divide 0 by 0
         return Lanes(
             edges=lane_array(len(graph.edge_checks), np.float32),
             prefixes=lane_array(checks, np.float32),
@@ -87,19 +89,17 @@ class MBPEngine(Engine):
             bits=lane_array(3 * _BLOCK_NODES, np.float32),
             step_sizes=lane_array(1, np.float32),
             shared_priors=self._shared_priors,
-            lane_priors=np.add(
-                self._shared_priors[: len(self._shared_priors) * own_priors, None],
-                0,
-                out=lane_array(len(self._shared_priors) * own_priors, np.float32),
-            ),
+            lane_priors=lane_priors,
             syndromes=np.zeros(checks, np.uint16),
             mismatches=np.zeros(checks, np.uint16),
             decisions=np.zeros(sides, np.uint16),
         )
 
-    def run(self, batch: Batch, priors: np.ndarray | None, stop: threading.Event | None) -> None:
+    def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
         shots, attempts = len(batch.syndromes), len(self._settings.alphas)
-        by_shot = np.zeros((0, 0), np.float32) if priors is None else self._in_sweep_order(priors)
+        by_shot = np.zeros((0 if priors is None else shots, len(self._shared_priors)), np.float32)
+        for rows, piece in priors() if priors else ():
+            by_shot[rows] = self._in_sweep_order(piece)
         progress = Progress(
             next_shot=np.zeros(1, np.int64),
             lane_shots=np.full(LANES, IDLE, np.int64),
@@ -117,7 +117,8 @@ class MBPEngine(Engine):
         batch.iterations[:] = progress.spent.sum(axis=1, where=np.arange(attempts) <= progress.answered_by[:, None])
         batch.confidences[:] = batch.converged / batch.iterations
         if batch.posteriors.size:
-            with np.errstate(divide="ignore"):
-                bits = batch.posteriors + np.log2(_within_reach(self._priors if priors is None else priors)).T
-            odds = np.exp2(bits - bits.max(axis=2, keepdims=True))
-            batch.posteriors[:] = odds / odds.sum(axis=2, keepdims=True)
+            for rows, piece in priors() if priors else [(slice(None), self._priors)]:
+                with np.errstate(divide="ignore"):
+                    bits = batch.posteriors[rows] + np.log2(_within_reach(piece))
+                odds = np.exp2(bits - bits.max(axis=2, keepdims=True))
+                batch.posteriors[rows] = odds / odds.sum(axis=2, keepdims=True)

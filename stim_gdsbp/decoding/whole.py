@@ -1,7 +1,7 @@
 """Decodes whole shots on one matrix: works out each shot's priors, and hands chunks of shots to an engine."""
 
 import threading
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
 from stim_gdsbp.decoding.engine import Engine, check_stop
 from stim_gdsbp.decoding.ensemble_engine import EnsembleEngine
 from stim_gdsbp.decoding.mbp_engine import MBPEngine
+from stim_gdsbp.decoding.priors import Priors, weigh
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.model.explain import Explainer
 from stim_gdsbp.model.matrix import GDSMatrix
@@ -50,20 +51,6 @@ def concatenate(parts: list[Answers]) -> Answers:
     return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts)))
 
 
-def _fixed_priors(matrix: GDSMatrix, rate: float) -> np.ndarray:
-    priors = np.zeros_like(matrix._priors)
-    priors[0], priors[1:, : matrix.num_quaternary], priors[1, matrix.num_quaternary :] = 1 - rate, rate / 3, rate
-    return np.where(matrix._priors[1:].any(axis=0), priors, matrix._priors)
-
-
-def _node_weights(priors: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The shots and nodes at which the estimate is not the likeliest value, and what each costs."""
-    shots, nodes = np.nonzero(estimates != priors.argmax(axis=0).T)
-    own = priors[:, nodes, shots if priors.shape[2] > 1 else 0 * shots]
-    with np.errstate(divide="ignore"):
-        return shots, nodes, np.log(own.max(axis=0)) - np.log(own[estimates[shots, nodes], np.arange(len(shots))])
-
-
 class WholeDecoder:
     def __init__(self, matrix: GDSMatrix, algorithm: Algorithm, open_errors: np.ndarray | None = None) -> None:
         """`open_errors` marks the instructions that flip further detectors, which a window has cut off."""
@@ -73,14 +60,12 @@ class WholeDecoder:
         self.num_errors = None if self._origin is None else len(self._origin.probabilities)
         self._heralds = matrix.heralds
         self._not_heralds = np.packbits(np.bincount(self._heralds, minlength=matrix.num_checks) == 0, bitorder="little")
-        self._priors = matrix._priors
+        self._priors = Priors(matrix, getattr(algorithm, "fixed_prior", None))
         self.engine: Engine
         if isinstance(algorithm, Ensemble):
-            self.engine = EnsembleEngine(matrix, algorithm, open_errors)
+            self.engine = EnsembleEngine(matrix, algorithm, self._priors.shared, open_errors)
         else:
-            if algorithm.fixed_prior is not None:
-                self._priors = _fixed_priors(matrix, algorithm.fixed_prior)
-            self.engine = MBPEngine(matrix, algorithm, self._priors)
+            self.engine = MBPEngine(matrix, algorithm, self._priors.shared)
         # With no shots this only compiles, which sinter then leaves out of its timing.
         self.engine.run(self.engine.new_batch(np.zeros((0, len(self._not_heralds)))), None, None)
         self._quiet_answer: dict[Request, Answers] = {}
@@ -88,7 +73,7 @@ class WholeDecoder:
     def _chunks(self, shots: int, by_node: bool) -> list[slice]:
         size = _MOST_SHOTS
         if by_node:
-            size = min(size, max(16, _MOST_ENTRIES // (1 + self._priors.shape[1] + (self.num_errors or 0))))
+            size = min(size, max(16, _MOST_ENTRIES // (1 + self._priors.shared.shape[1] + (self.num_errors or 0))))
         return [slice(start, start + size) for start in range(0, max(shots, 1), size)]
 
     def decode(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
@@ -112,29 +97,18 @@ class WholeDecoder:
         rows = np.cumsum(is_loud) * is_loud
         return Answers(*(field[rows] for field in both))
 
-    def _priors_for(self, shots: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
-        """(4, nodes, shots), or (4, nodes, 1) if the shots have no priors of their own."""
-        priors, origin = self._priors[:, :, None], self._origin
-        if origin is None or not len(shots):
-            return priors
-        by_instruction = origin.probabilities[:, None]
-        if probabilities is not None:
-            by_instruction = np.array(probabilities.T, float, order="C")
-            priors = origin.node_priors(by_instruction)
-        if len(self._heralds):
-            priors = origin.after_heralds(priors, origin.herald_priors(by_instruction), bits_at(shots, self._heralds).T)[0]
-        return priors
-
     def _decode_chunk(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
         check_stop(request.stop)
-        priors = self._priors_for(shots, probabilities)
+        own = None
+        if probabilities is not None or len(self._heralds):
+            own = partial(self._priors.pieces, shots, probabilities)
         batch = self.engine.new_batch(shots & self._not_heralds, request.estimates, request.posteriors)
         weights = np.zeros(len(shots))
         if len(shots):
-            self.engine.run(batch, priors if probabilities is not None or len(self._heralds) else None, request.stop)
+            self.engine.run(batch, own, request.stop)
             if request.weights:
-                rows, _, costs = _node_weights(priors, batch.estimates)
-                np.add.at(weights, rows, costs)
+                for rows, priors in own() if own else [(slice(None), self._priors.shared)]:
+                    weights[rows] = weigh(priors, batch.estimates[rows])
         return Answers(
             batch.predictions,
             batch.converged,

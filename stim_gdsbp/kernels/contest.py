@@ -10,9 +10,9 @@ from stim_gdsbp.kernels.completion import Draft
 from stim_gdsbp.kernels.jit import inline, step
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, cheapest_logical_piece, compare, copy, flips_nothing, take
 from stim_gdsbp.kernels.min_sum import ColumnGraph
+from stim_gdsbp.kernels.pricing import COST_UNIT
 from stim_gdsbp.kernels.vectors import LANES
 
-COST_UNIT = 1024  # a nat
 POOL_ROWS = 2 * LANES + 2
 CANDIDATE, _CHALLENGER = 2 * LANES, 2 * LANES + 1
 LARGEST_LEAD = 30.0  # nats; also the lead when no rival has been seen

@@ -9,7 +9,7 @@ import numpy as np
 
 from stim_gdsbp.kernels.batch import Batch, Observables, record_value
 from stim_gdsbp.kernels.completion import MENDED, TOO_FAR, Draft
-from stim_gdsbp.kernels.contest import CANDIDATE, COST_UNIT, LARGEST_LEAD, enter_candidate, lead
+from stim_gdsbp.kernels.contest import CANDIDATE, LARGEST_LEAD, enter_candidate, lead
 from stim_gdsbp.kernels.few_errors import Search, draft_few_errors
 from stim_gdsbp.kernels.jit import inline, kernel, step
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, adopt, count_errors, counts_here
@@ -25,11 +25,11 @@ from stim_gdsbp.kernels.min_sum import (
     ColumnGraph,
     run_leg,
 )
+from stim_gdsbp.kernels.pricing import COST_UNIT, IMPOSSIBLE_COST, Prices
 from stim_gdsbp.kernels.tally import Tally, complete, count_up, margin_if_isolated, wipe
 from stim_gdsbp.kernels.vectors import LANES, lowest_bit
 
 MESSAGE_SHIFT = 5  # messages are this many bits coarser than costs
-IMPOSSIBLE_COST = 120 * COST_UNIT
 SETTLED, UNSETTLED, OUT_OF_ROOM = range(3)
 _MESSAGE_UNIT = COST_UNIT >> MESSAGE_SHIFT
 _LEAST_MARGIN = _MESSAGE_UNIT // 2
@@ -58,13 +58,6 @@ class Stage(NamedTuple):
     flat_every: int  # one leg in so many charges no more for rare errors than for common ones
     few_errors: int  # before a shot with about so many errors is settled, all smaller estimates are tried
     seed: int
-
-
-class Costs(NamedTuple):
-    """By mechanism. Each has a row a shot, or one row for all."""
-
-    values: np.ndarray
-    stand_ins: np.ndarray  # 4 * node + value, of the outcome that stands for the mechanism
 
 
 class Seats(NamedTuple):
@@ -108,7 +101,7 @@ def _draw(stage: Stage, leg: int) -> int:
 
 
 @step
-def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, costs: Costs, seats: Seats, seat: int, width: int) -> None:
+def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, prices: Prices, seats: Seats, seat: int, width: int) -> None:
     shot = seats.shots[seat] = seats.queue[seats.next_in_queue[0]]
     seats.next_in_queue[0] += 1
     seats.rounds[seat], seats.best[seat], seats.has_struggled[seat] = 0, NONE, False
@@ -123,7 +116,7 @@ def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, costs: Cos
     for lane in range(seat * width, (seat + 1) * width):
         seats.is_fresh[lane] = True
         for mechanism in range(len(chains.lane_costs)):
-            chains.lane_costs[mechanism, lane] = costs.values[shot, mechanism] >> MESSAGE_SHIFT
+            chains.lane_costs[mechanism, lane] = prices.costs[shot, mechanism] >> MESSAGE_SHIFT
 
 
 @step
@@ -221,13 +214,13 @@ def _play_round(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
 
 
 @step
-def _write_answer(graph: ColumnGraph, pool: Pool, row: int, observables: Observables, batch: Batch, costs: Costs, shot: int) -> None:
+def _write_answer(graph: ColumnGraph, pool: Pool, row: int, observables: Observables, batch: Batch, prices: Prices, shot: int) -> None:
     for k in range(pool.sizes[row]):
         mechanism = pool.holders[row, pool.members[row, k]]
         if counts_here(graph, mechanism, pool.members[row, k]):
-            stand_in = np.int64(costs.stand_ins[min(shot, len(costs.stand_ins) - 1), mechanism])
+            stand_in = np.int64(prices.stand_ins[min(shot, len(prices.stand_ins) - 1), mechanism])
             record_value(observables, batch, shot, stand_in >> 2, stand_in & 3)
-            batch.converged[shot] &= costs.values[min(shot, len(costs.values) - 1), mechanism] < IMPOSSIBLE_COST
+            batch.converged[shot] &= prices.costs[min(shot, len(prices.costs) - 1), mechanism] < IMPOSSIBLE_COST
 
 
 @kernel
@@ -237,7 +230,7 @@ def run_stage(
     observables: Observables,
     stage: Stage,
     batch: Batch,
-    costs: Costs,
+    prices: Prices,
     seats: Seats,
     rounds: int,
 ) -> bool:
@@ -248,7 +241,7 @@ def run_stage(
             space.chains.shunned[column] = 0
         for seat in range(LANES // stage.width):
             if seats.shots[seat] == NONE and seats.next_in_queue[0] < len(seats.queue):
-                _seat_next_shot(graph, space.chains, batch, costs, seats, seat, stage.width)
+                _seat_next_shot(graph, space.chains, batch, prices, seats, seat, stage.width)
             if seats.shots[seat] != NONE:
                 for lane in range(seat * stage.width, (seat + 1) * stage.width):
                     _prepare_leg(graph, space.chains, space.pool, stage, seats, seat, lane)
@@ -262,11 +255,11 @@ def run_stage(
             if shot == NONE:
                 continue
             batch.iterations[shot] += stage.iterations * stage.width
-            own_costs = costs.values[min(shot, len(costs.values) - 1)]
+            own_costs = prices.costs[min(shot, len(prices.costs) - 1)]
             verdict, confidence = _play_round(graph, space, stage, own_costs, seats, seat)
             if verdict != NONE:
                 seats.verdicts[shot], seats.shots[seat] = verdict, NONE
             if verdict == SETTLED:
                 batch.converged[shot], batch.confidences[shot] = seats.best[seat] != NONE, confidence
-                _write_answer(graph, space.pool, max(seats.best[seat], 2 * seat), observables, batch, costs, shot)
+                _write_answer(graph, space.pool, max(seats.best[seat], 2 * seat), observables, batch, prices, shot)
     return False
