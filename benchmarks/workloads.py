@@ -5,15 +5,11 @@ import stim
 import stim_gdsbp as gds
 
 
-def toric(size: int, p: float) -> stim.Circuit:
-    return gds.memory_circuit(gds.codes.rotated_toric(size), size - 1, p)
+def toric(size, p, rounds=None):
+    return gds.memory_circuit(gds.codes.rotated_toric(size), rounds or size - 1, p)
 
 
-def bicycle(code: gds.Code, rounds: int, p: float) -> stim.Circuit:
-    return gds.memory_circuit(code, rounds, p)
-
-
-def surface(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
+def surface(distance, p, rounds=None):
     return stim.Circuit.generated(
         "surface_code:rotated_memory_z",
         distance=distance,
@@ -23,3 +19,33 @@ def surface(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
         before_measure_flip_probability=p,
         after_reset_flip_probability=p,
     )
+
+
+GENERATED = {
+    "T8": lambda: toric(8, 0.03),
+    "T16": lambda: toric(16, 0.035),
+    "S7": lambda: surface(7, 0.005),
+    "B144": lambda: gds.memory_circuit(gds.codes.bb144(), 11, 0.04),
+    "S7 p=0.1%": lambda: surface(7, 0.001),
+    "S7 p=0.2%": lambda: surface(7, 0.002),
+    "T10 p=3.2%": lambda: toric(10, 0.032),
+    "T14 p=3.7%": lambda: toric(14, 0.037),
+    "S9 p=0.55%": lambda: surface(9, 0.0055),
+    "B72 p=3%": lambda: gds.memory_circuit(gds.codes.bb72(), 5, 0.03),
+}
+
+# Published by other projects, and not part of this one: see docs/benchmarks.md.
+PUBLIC = {
+    "G144": "bb144_uniform_p005_z.stim",
+    "G72": "bb72_uniform_p003_z.stim",
+    "colour": "color_superdense_d5_si1000_p001_z.stim",
+    "colour phenom.": "color_phenom_d5_mpp.stim",
+    "transversal": "transcx_d3_si1000_p001_epr.stim",
+}
+
+
+def load(name, public_folder):
+    """None for a public circuit if no folder was given."""
+    if name in GENERATED:
+        return GENERATED[name]()
+    return stim.Circuit.from_file(public_folder / PUBLIC[name]) if public_folder else None

@@ -10,52 +10,47 @@ if TYPE_CHECKING:
     from stim_gdsbp import codes
     from stim_gdsbp.codes.circuits import memory_circuit, single_shot_circuit
     from stim_gdsbp.codes.code import Code
-    from stim_gdsbp.decoding.algorithms import AMBP, MBP, Ensemble
+    from stim_gdsbp.decoding.algorithms import AMBP, MBP, Ensemble, Window
     from stim_gdsbp.decoding.decoder import Decoder
     from stim_gdsbp.decoding.result import Result
+    from stim_gdsbp.decoding.stream import Commit, Stream
+    from stim_gdsbp.experiments.bounded_distance import bdd_error_rate
+    from stim_gdsbp.experiments.lifetime import Lifetime, lifetime
+    from stim_gdsbp.experiments.lifetime_sampler import LifetimeSampler, sinter_samplers
+    from stim_gdsbp.experiments.threshold import Threshold, fit_threshold
     from stim_gdsbp.model.matrix import GDSMatrix
     from stim_gdsbp.model.problems import GDSProblem
+    from stim_gdsbp.plugin.collect import collect
     from stim_gdsbp.plugin.decoder import SinterDecoder
     from stim_gdsbp.plugin.names import sinter_decoders
-    from stim_gdsbp.experiments.lifetime import lifetime
-    from stim_gdsbp.experiments.lifetime import Lifetime
-    from stim_gdsbp.experiments.lifetime_sampler import LifetimeSampler
-    from stim_gdsbp.experiments.lifetime_sampler import sinter_samplers
-    from stim_gdsbp.experiments.threshold import fit_threshold
-    from stim_gdsbp.experiments.threshold import Threshold
-    from stim_gdsbp.experiments.bounded_distance import bdd_error_rate
-    from stim_gdsbp.decoding.algorithms import Window
-    from stim_gdsbp.decoding.stream import Stream
-    from stim_gdsbp.decoding.stream import Commit
-    from stim_gdsbp.plugin.collect import collect
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "collect",
-    "Commit",
-    "Stream",
-    "Window",
-    "bdd_error_rate",
-    "Threshold",
-    "fit_threshold",
-    "sinter_samplers",
-    "LifetimeSampler",
-    "Lifetime",
-    "lifetime",
     "AMBP",
     "MBP",
     "Code",
+    "Commit",
     "Decoder",
     "Ensemble",
     "GDSMatrix",
     "GDSProblem",
+    "Lifetime",
+    "LifetimeSampler",
     "Result",
     "SinterDecoder",
+    "Stream",
+    "Threshold",
+    "Window",
+    "bdd_error_rate",
     "codes",
+    "collect",
+    "fit_threshold",
+    "lifetime",
     "memory_circuit",
     "single_shot_circuit",
     "sinter_decoders",
+    "sinter_samplers",
 ]
 
 _HOMES = {

@@ -74,7 +74,10 @@ def distribution(dem):
 
 
 def random_model(random, detectors, errors, observables=2, rates=(0, 1e-30, 0.001, 0.05, 0.2, 0.5, 0.7, 1)):
-    lines = [f"detector D{detectors - 1}" * bool(detectors), f"logical_observable L{observables - 1}" * bool(observables)]
+    lines = [
+        f"detector D{detectors - 1}" * bool(detectors),
+        f"logical_observable L{observables - 1}" * bool(observables),
+    ]
     for _ in range(errors):
         targets = [f"D{d}" for d in random.integers(max(detectors, 1), size=random.integers(5) * bool(detectors))]
         targets += [f"L{k}" for k in range(observables) if random.random() < 0.2]
@@ -87,7 +90,9 @@ def random_model(random, detectors, errors, observables=2, rates=(0, 1e-30, 0.00
 def with_probabilities(dem, probabilities):
     changed, rates = stim.DetectorErrorModel(), iter(probabilities)
     for line in dem.flattened():
-        changed.append(stim.DemInstruction("error", [next(rates)], line.targets_copy()) if line.type == "error" else line)
+        changed.append(
+            stim.DemInstruction("error", [next(rates)], line.targets_copy()) if line.type == "error" else line
+        )
     return changed
 
 

@@ -54,7 +54,13 @@ def test_memory_circuit_is_definition_6():
     assert "REPEAT 5" in str(circuit)
     assert [place[2] for place in circuit.get_detector_coordinates().values()] == np.repeat(range(6), 16).tolist()
     noise = [(line.name, *line.gate_args_copy()) for line in circuit.flattened() if line.name in ("MPP", "DEPOLARIZE1")]
-    assert noise[1:] == [("MPP",), *[("DEPOLARIZE1", 0.02), ("MPP", 0.01)] * 5, ("DEPOLARIZE1", 0.02), ("MPP",), ("MPP",)]
+    assert noise[1:] == [
+        ("MPP",),
+        *[("DEPOLARIZE1", 0.02), ("MPP", 0.01)] * 5,
+        ("DEPOLARIZE1", 0.02),
+        ("MPP",),
+        ("MPP",),
+    ]
 
 
 def test_biased_rates_reach_the_qubit():

@@ -42,7 +42,9 @@ def test_grouping_never_changes_the_distribution():
         dem = random_model(random, random.integers(5), random.integers(16), random.integers(2))
         matrix = gds.GDSMatrix.from_detector_error_model(dem, heralds=[])
         grouped += matrix.num_quaternary
-        assert_same_distribution(distribution(dem), convolve(node_channels(matrix), dem.num_detectors + dem.num_observables))
+        assert_same_distribution(
+            distribution(dem), convolve(node_channels(matrix), dem.num_detectors + dem.num_observables)
+        )
         assert_same_distribution(distribution(dem), distribution(matrix.to_detector_error_model()))
     assert grouped > 50
 
@@ -107,7 +109,8 @@ def test_single_shot_circuits_give_the_direct_matrix(number):
     [
         model(surface(3, 0.01, rounds=20), decompose_errors=True),
         stim.DetectorErrorModel(
-            "repeat[a] 2 {\n error[D7 L3 (x\\C](0.125) D0 L1\n repeat 3 {\n shift_detectors(1, 2) 2\n error(1e-9) D10 D1\n"
+            "repeat[a] 2 {\n error[D7 L3 (x\\C](0.125) D0 L1\n repeat 3 {\n shift_detectors(1, 2) 2\n"
+            " error(1e-9) D10 D1\n"
             "}\n repeat 0 {\n error(0.5) D90\n}\n}\n detector[}](1) D40\n error(0.25) D0"
         ),
     ],
@@ -142,7 +145,10 @@ VARYING = [H, np.vstack([H[1:], H[0] ^ H[1], H[0] ^ H[2] ^ H[3]]), H[::-1]]
         (gds.GDSProblem.from_code(FIVE_QUBIT, 3, 0.1, readout=True), [H] * 4),
         (gds.GDSProblem.from_varying_checks(FIVE_QUBIT, VARYING, 0.1), VARYING),
         (gds.GDSProblem.from_varying_checks(FIVE_QUBIT, VARYING, 0.1, readout=True), VARYING),
-        *[(gds.GDSProblem.from_design(codes.gb126_design(k), 0.1), [codes.gb126_design(k).measured]) for k in (1, 2, 4)],
+        *[
+            (gds.GDSProblem.from_design(codes.gb126_design(k), 0.1), [codes.gb126_design(k).measured])
+            for k in (1, 2, 4)
+        ],
     ],
 )
 def test_the_transform_turns_outcomes_into_the_matrixs_syndrome(problem, rounds):
@@ -158,7 +164,9 @@ def test_the_transform_turns_outcomes_into_the_matrixs_syndrome(problem, rounds)
 def test_a_users_matrix_becomes_a_model_with_its_distribution(priors):
     matrix = gds.GDSMatrix(["X", "Z"], pauli_priors=priors)
     i, x, y, z = matrix.pauli_priors[0]
-    assert_same_distribution(distribution(matrix.to_detector_error_model()), {(0, 0): i, (0, 1): x, (1, 1): y, (1, 0): z})
+    assert_same_distribution(
+        distribution(matrix.to_detector_error_model()), {(0, 0): i, (0, 1): x, (1, 1): y, (1, 0): z}
+    )
 
 
 def test_public_circuits_decode(public_circuits):
@@ -166,7 +174,10 @@ def test_public_circuits_decode(public_circuits):
         dem = model(stim.Circuit.from_file(path)) if path.suffix == ".stim" else stim.DetectorErrorModel.from_file(path)
         shots = dem.compile_sampler(seed=0).sample(4)[0]
         assert gds.Decoder.from_detector_error_model(dem, "gds-ensemble").decode_detailed(shots).converged.all()
-        assert gds.Decoder.from_detector_error_model(dem, "gds-bp").decode_batch(shots).shape == (4, dem.num_observables)
+        assert gds.Decoder.from_detector_error_model(dem, "gds-bp").decode_batch(shots).shape == (
+            4,
+            dem.num_observables,
+        )
 
 
 @pytest.mark.parametrize(

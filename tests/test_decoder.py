@@ -39,7 +39,9 @@ every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 )
 def test_awkward_models(algorithm, text, fired, flipped):
     dem = stim.DetectorErrorModel(text.replace(";", "\n"))
-    result = gds.Decoder.from_detector_error_model(dem, algorithm).decode_detailed([np.isin(range(dem.num_detectors), fired)])
+    result = gds.Decoder.from_detector_error_model(dem, algorithm).decode_detailed(
+        [np.isin(range(dem.num_detectors), fired)]
+    )
     assert result.predictions.shape == (1, dem.num_observables)
     assert np.flatnonzero(result.predictions[0]).tolist() == flipped
     assert result.converged[0]

@@ -14,7 +14,9 @@ def failures_among(dem, fault_sets):
     rows = np.packbits(mechanisms(dem)[1], axis=1)
     decoder, wrong = gds.Decoder.from_detector_error_model(dem, "gds-ensemble"), 0
     for sets in np.array_split(fault_sets, 1 + len(fault_sets) // 50_000):
-        flips = np.unpackbits(np.bitwise_xor.reduce(rows[sets], axis=1), axis=1, count=dem.num_detectors + dem.num_observables)
+        flips = np.unpackbits(
+            np.bitwise_xor.reduce(rows[sets], axis=1), axis=1, count=dem.num_detectors + dem.num_observables
+        )
         shots, actual = np.hsplit(flips, [dem.num_detectors])
         wrong += mistakes(decoder.decode_batch(shots), actual)
     return wrong
@@ -83,12 +85,18 @@ def test_tiny_models_are_decoded_almost_as_well_as_possible():
     assert best <= ours < 1.03 * best
 
 
-@pytest.mark.parametrize(("circuit", "shots", "ratio"), [(toric(6, 0.035), 3000, 0.7), (surface(5, 0.008), 10000, 0.95)])
+@pytest.mark.parametrize(
+    ("circuit", "shots", "ratio"), [(toric(6, 0.035), 3000, 0.7), (surface(5, 0.008), 10000, 0.95)]
+)
 def test_it_beats_correlated_matching(circuit, shots, ratio):
     events, actual = sample(circuit, shots)
-    matching = pymatching.Matching.from_detector_error_model(model(circuit, decompose_errors=True), enable_correlations=True)
+    matching = pymatching.Matching.from_detector_error_model(
+        model(circuit, decompose_errors=True), enable_correlations=True
+    )
     theirs = mistakes(matching.decode_batch(events, enable_correlations=True), actual)
-    assert mistakes(gds.Decoder.from_stim_circuit(circuit, "gds-ensemble").decode_batch(events), actual) < ratio * theirs
+    assert (
+        mistakes(gds.Decoder.from_stim_circuit(circuit, "gds-ensemble").decode_batch(events), actual) < ratio * theirs
+    )
 
 
 def test_the_seed_changes_the_search_and_repeats():
@@ -103,5 +111,7 @@ def test_the_seed_changes_the_search_and_repeats():
 
 
 def test_an_unseen_logical_error_caps_the_confidence():
-    decoder = gds.Decoder.from_detector_error_model(stim.DetectorErrorModel("error(0.1) D0\nerror(0.2) L0"), "gds-ensemble")
+    decoder = gds.Decoder.from_detector_error_model(
+        stim.DetectorErrorModel("error(0.1) D0\nerror(0.2) L0"), "gds-ensemble"
+    )
     assert decoder.decode_detailed([[0], [1]]).confidence == pytest.approx(np.log(4))

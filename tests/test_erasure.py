@@ -48,7 +48,10 @@ def test_heralds_beat_ignoring_them(algorithm):
     shots, actual = sample(circuit, 300)
     is_check = [place[1] >= 0 for place in circuit.get_detector_coordinates().values()]
     blind = gds.Decoder.from_stim_circuit(toric(6, 0.065, q=0.005), "gds-ensemble").decode_batch(shots[:, is_check])
-    assert mistakes(gds.Decoder.from_stim_circuit(circuit, algorithm).decode_batch(shots), actual) < mistakes(blind, actual) / 2
+    assert (
+        mistakes(gds.Decoder.from_stim_circuit(circuit, algorithm).decode_batch(shots), actual)
+        < mistakes(blind, actual) / 2
+    )
 
 
 def test_a_silent_herald_rules_the_erasure_out():
@@ -76,7 +79,9 @@ def test_erasure_after_gates_is_decoded():
     assert len(found.heralds) > 80
     result = gds.Decoder(found, "gds-ensemble").decode_detailed(shots)
     assert result.converged.all()
-    assert mistakes(result.predictions, actual) <= 1.15 * mistakes(gds.Decoder(as_checks, "gds-ensemble").decode_batch(shots), actual)
+    assert mistakes(result.predictions, actual) <= 1.15 * mistakes(
+        gds.Decoder(as_checks, "gds-ensemble").decode_batch(shots), actual
+    )
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,9 @@ def test_everything_stays_finite(alpha, schedule):
     rates = [0, 1e-300, 1e-12, 0.3, 0.5, 0.75, 1 - 1e-16, 1]
     for checks, nodes, kinds in (2, 400, 4), (200, 5, 4), (200, 5, 2):
         paulis, bits = random.integers(kinds, size=(checks, nodes)), random.integers(2, size=(checks, nodes))
-        matrix = gds.GDSMatrix(paulis, bits, pauli_priors=random.choice(rates, nodes), bit_priors=random.choice(rates, nodes))
+        matrix = gds.GDSMatrix(
+            paulis, bits, pauli_priors=random.choice(rates, nodes), bit_priors=random.choice(rates, nodes)
+        )
         decoder = gds.Decoder(matrix, gds.MBP(alpha, 20, schedule))
         result = decoder.decode_detailed(random.integers(2, size=(5, checks)), posteriors=True)
         (lanes,) = decoder._core.engine._spare_workspaces[False]
@@ -97,7 +99,9 @@ def test_everything_stays_finite(alpha, schedule):
 
 def test_fixed_initialisation_ignores_the_true_rates():
     shots, _ = sample(toric(4, 0.04), 200)
-    true, fixed = (gds.GDSProblem.from_code(gds.codes.rotated_toric(4), 3, p, readout=True).matrix for p in (0.04, 0.001))
+    true, fixed = (
+        gds.GDSProblem.from_code(gds.codes.rotated_toric(4), 3, p, readout=True).matrix for p in (0.04, 0.001)
+    )
     expected = estimates(gds.Decoder(fixed).decode_detailed(shots))
     assert np.array_equal(estimates(gds.Decoder(true, gds.AMBP(fixed_prior=0.001)).decode_detailed(shots)), expected)
     assert not np.array_equal(estimates(gds.Decoder(true).decode_detailed(shots)), expected)
@@ -106,13 +110,18 @@ def test_fixed_initialisation_ignores_the_true_rates():
 def test_leaving_stalled_attempts_saves_iterations_and_keeps_predictions():
     circuit = toric(6, 0.03)
     shots, _ = sample(circuit, 400)
-    quick, full = (gds.Decoder.from_stim_circuit(circuit, a).decode_detailed(shots) for a in (gds.AMBP(), gds.AMBP(stall_tolerance=0)))
+    quick, full = (
+        gds.Decoder.from_stim_circuit(circuit, a).decode_detailed(shots)
+        for a in (gds.AMBP(), gds.AMBP(stall_tolerance=0))
+    )
     assert (quick.predictions != full.predictions).any(axis=1).sum() <= 1
     assert quick.iterations.sum() < full.iterations.sum() / 2
 
 
 def test_the_names_have_the_papers_settings():
-    serial, parallel, plain = (gds.Decoder(gds.GDSMatrix(), name).algorithm for name in ("gds-ambp", "gds-ambp-parallel", "gds-bp"))
+    serial, parallel, plain = (
+        gds.Decoder(gds.GDSMatrix(), name).algorithm for name in ("gds-ambp", "gds-ambp-parallel", "gds-bp")
+    )
     assert serial == gds.AMBP(np.round(np.linspace(1.2, 0.3, 91), 2), 150, "serial")
     assert parallel == gds.AMBP(np.round(np.linspace(1.4, 0.4, 101), 2), 50, "parallel")
     assert plain == gds.MBP(1, 150, "serial")

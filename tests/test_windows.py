@@ -75,7 +75,9 @@ def test_rounds_can_come_from_the_user():
         (recovered, {"detectors_per_round": 16}),
         (direct, {"rounds": np.repeat(range(41), 16)}),
     ):
-        assert np.array_equal(gds.Decoder(matrix, "gds-bp", window=gds.Window(6, 3, **source)).decode_batch(shots), expected)
+        assert np.array_equal(
+            gds.Decoder(matrix, "gds-bp", window=gds.Window(6, 3, **source)).decode_batch(shots), expected
+        )
 
 
 def test_priors_and_unseen_errors_reach_every_window():

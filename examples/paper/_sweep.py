@@ -24,11 +24,11 @@ class Sweep:
         parser.add_argument("--processes", type=int, default=os.cpu_count())
         self._flags = parser.parse_args()
         self._flags.out.mkdir(parents=True, exist_ok=True)
-        self.quick = self._flags.quick
+        self.quick, self.full = self._flags.quick, self._flags.full
         self._path = self._flags.out / (name + "_quick" * self.quick)
 
     def choose(self, *, quick, default, full):
-        return quick if self.quick else full if self._flags.full else default
+        return quick if self.quick else full if self.full else default
 
     def collect(self, tasks, decoders, max_shots):
         """Counts to 100 failures a point unless a task says otherwise. Run it again to resume."""

@@ -23,7 +23,9 @@ if __name__ == "__main__":
     for axes, ratio, places, title in zip(panels, (0, 1), (126, 262), ("q = 0", "q = p")):
         grid = np.geomspace(0.01, 0.06)
         for t, style in (4, ":"), (8, "-."), (12, "--"):
-            axes.plot(grid, gds.bdd_error_rate(places, t, grid), style, color="grey", label=f"BDD, N = {places}, t = {t}")
+            axes.plot(
+                grid, gds.bdd_error_rate(places, t, grid), style, color="grey", label=f"BDD, N = {places}, t = {t}"
+            )
         draw_curves(axes, [row for row in stats if row.json_metadata["ratio"] == ratio], "{decoder}", BLOCK)
         axes.set(title=f"[[126,28,8]], {title}", ylim=(1e-7, 1))
     sweep.save(figure)

@@ -67,7 +67,12 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
 
     def echo(progress: sinter.Progress) -> None:
         nonlocal has_header
-        print(*[sinter.CSV_HEADER] * (not has_header), *(s.to_csv_line() for s in progress.new_stats), sep="\n", flush=True)
+        print(
+            *[sinter.CSV_HEADER] * (not has_header),
+            *(s.to_csv_line() for s in progress.new_stats),
+            sep="\n",
+            flush=True,
+        )
         has_header = True
 
     collect(

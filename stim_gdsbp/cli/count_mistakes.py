@@ -32,7 +32,10 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
 
     def mismatch(count: int, relation: str) -> ValueError:
         advice = " In the hits format a blank line is a shot." * ("hits" in (flags.in_format, flags.obs_in_format))
-        return ValueError(f"{name_of(flags.obs_in)}: after shot {count}: it has {relation} shots than {name_of(flags.source)}.{advice}")
+        return ValueError(
+            f"{name_of(flags.obs_in)}: after shot {count}: "
+            f"it has {relation} shots than {name_of(flags.source)}.{advice}"
+        )
 
     mistakes, shots, seconds = 0, 0, 0.0
     with writing(flags.out, [flags.source, flags.obs_in, flags.dem, flags.circuit]) as out:
@@ -45,7 +48,10 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
                 if flags.obs_in is not None:
                     actual = next(observables, predictions[:0])
                 if len(actual) != len(predictions):
-                    raise mismatch(shots + min(len(actual), len(predictions)), "fewer" if len(actual) < len(predictions) else "more")
+                    raise mismatch(
+                        shots + min(len(actual), len(predictions)),
+                        "fewer" if len(actual) < len(predictions) else "more",
+                    )
                 mistakes += int((predictions != actual).any(axis=1).sum())
                 shots, seconds = shots + len(actual), seconds + spent
             if next(observables, None) is not None:

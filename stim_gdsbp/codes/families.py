@@ -56,9 +56,7 @@ def xzzx(distance: int, *, periodic: bool = False) -> Code:
     return _plaquette_code(_validate.integer("distance", distance, 2), periodic=periodic, twisted=True)
 
 
-def bivariate_bicycle(
-    x_order: int, y_order: int, a: Iterable[Sequence[int]], b: Iterable[Sequence[int]]
-) -> Code:
+def bivariate_bicycle(x_order: int, y_order: int, a: Iterable[Sequence[int]], b: Iterable[Sequence[int]]) -> Code:
     """The code with hx = [A B] and hz = [B' A'] (arXiv:2308.07915). A term (i, j) of `a` or `b` is x^i y^j."""
     orders = _validate.integer("x_order", x_order, 1), _validate.integer("y_order", y_order, 1)
     size = orders[0] * orders[1]

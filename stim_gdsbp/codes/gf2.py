@@ -9,11 +9,21 @@ import scipy.sparse
 from stim_gdsbp import _limits
 
 
+def checked_sparse(name: str, value: Any) -> scipy.sparse.csr_array:
+    """A copy. scipy lets indices be out of range unless it is asked to look."""
+    if value.ndim != 2:
+        raise ValueError(f"{name} must be a 2-D matrix, but has shape {value.shape}.")
+    copy = value.copy()
+    if hasattr(copy, "check_format"):
+        copy.check_format(full_check=True)
+    return scipy.sparse.csr_array(copy)
+
+
 def as_matrix(name: str, value: Any, largest: int = 1) -> np.ndarray:
     """A dense copy of a dense or sparse matrix, whose entries must be whole numbers from 0 to `largest`."""
     if scipy.sparse.issparse(value):
         _limits.enforce("CODE_ENTRIES", value.shape[0] * value.shape[-1], name)
-        value = value.toarray()
+        value = checked_sparse(name, value).toarray()
     try:
         array = np.asarray(value)
     except ValueError:

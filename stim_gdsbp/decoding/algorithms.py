@@ -116,7 +116,9 @@ class Window:
     rounds: Sequence[int] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        _validate.integer("The window's stride", self.stride, 1, _validate.integer("The window's size", self.size, 1, 10**9))
+        _validate.integer(
+            "The window's stride", self.stride, 1, _validate.integer("The window's size", self.size, 1, 10**9)
+        )
         if sum(source is not None for source in (self.time_coordinate, self.detectors_per_round, self.rounds)) > 1:
             raise ValueError("Give at most one of time_coordinate, detectors_per_round and rounds.")
         if self.time_coordinate is not None:

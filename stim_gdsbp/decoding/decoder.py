@@ -12,8 +12,8 @@ from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
 from stim_gdsbp.decoding.result import Result
 from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
-from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
 from stim_gdsbp.decoding.stream import Stream
+from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
 from stim_gdsbp.decoding.windowed import WindowedDecoder
 from stim_gdsbp.model.dem import model_of_circuit
 from stim_gdsbp.model.matrix import GDSMatrix

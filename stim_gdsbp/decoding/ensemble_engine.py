@@ -7,7 +7,6 @@ import numpy as np
 
 from stim_gdsbp.codes import gf2
 from stim_gdsbp.decoding.algorithms import Ensemble
-from stim_gdsbp.kernels.pricing import Prices, price
 from stim_gdsbp.decoding.engine import Engine, OwnPriors, run_in_slices
 from stim_gdsbp.decoding.ensemble_layout import lay_out, lay_out_outcomes, lay_out_search, new_workspace
 from stim_gdsbp.decoding.ensemble_plan import plan_stages
@@ -15,6 +14,7 @@ from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.contest import POOL_ROWS
 from stim_gdsbp.kernels.ensemble import MESSAGE_SHIFT, SETTLED, UNSETTLED, Seats, Stage, Workspace, run_stage
 from stim_gdsbp.kernels.merging import NONE
+from stim_gdsbp.kernels.pricing import Prices, price
 from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.model.factoring import factor
 from stim_gdsbp.model.matrix import GDSMatrix
@@ -24,7 +24,9 @@ _CLUSTER_ROOM = 4096
 
 
 class EnsembleEngine(Engine):
-    def __init__(self, matrix: GDSMatrix, algorithm: Ensemble, priors: np.ndarray, open_errors: np.ndarray | None) -> None:
+    def __init__(
+        self, matrix: GDSMatrix, algorithm: Ensemble, priors: np.ndarray, open_errors: np.ndarray | None
+    ) -> None:
         super().__init__(matrix)
         factoring = factor(matrix._outcomes, matrix.num_quaternary)
         open_outcomes = np.zeros(len(matrix._outcomes), bool)
@@ -68,7 +70,9 @@ class EnsembleEngine(Engine):
         room = _CLUSTER_ROOM
         while verdicts.any():
             room *= 4
-            self._run_stage(self.stages[-1], self._new_workspace(priors is not None, room), batch, prices, verdicts, stop)
+            self._run_stage(
+                self.stages[-1], self._new_workspace(priors is not None, room), batch, prices, verdicts, stop
+            )
         batch.confidences[:] = np.minimum(batch.confidences, prices.hidden) * batch.converged
 
     def _start_from(self, baseline: np.ndarray, batch: Batch) -> None:
@@ -79,7 +83,13 @@ class EnsembleEngine(Engine):
             batch.estimates[:] = baseline
 
     def _run_stage(
-        self, stage: Stage, space: Workspace, batch: Batch, prices: Prices, verdicts: np.ndarray, stop: threading.Event | None
+        self,
+        stage: Stage,
+        space: Workspace,
+        batch: Batch,
+        prices: Prices,
+        verdicts: np.ndarray,
+        stop: threading.Event | None,
     ) -> None:
         seats = Seats(
             queue=np.flatnonzero(verdicts != SETTLED),

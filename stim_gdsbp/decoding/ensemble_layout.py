@@ -6,15 +6,15 @@ from stim_gdsbp.decoding.engine import indices, starts_of
 from stim_gdsbp.kernels.completion import BOUNDARY, Draft
 from stim_gdsbp.kernels.contest import POOL_ROWS
 from stim_gdsbp.kernels.ensemble import Workspace
-from stim_gdsbp.kernels.tally import Tally
 from stim_gdsbp.kernels.few_errors import MOST_ERRORS, STACK_ROWS, Search
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool
 from stim_gdsbp.kernels.min_sum import NUM_KNOBS, Chains, ColumnGraph
 from stim_gdsbp.kernels.ordering import wavefronts
 from stim_gdsbp.kernels.pricing import Outcomes
-from stim_gdsbp.model.matrix import GDSMatrix
+from stim_gdsbp.kernels.tally import Tally
 from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.model.factoring import Factoring, sectors
+from stim_gdsbp.model.matrix import GDSMatrix
 from stim_gdsbp.model.symptoms import rank_in_group, row_of_entry, scramble, xor_by_row
 
 _ROOM_FOR_MESSAGES = 16_000  # of an int16 posterior
@@ -86,7 +86,9 @@ def lay_out_outcomes(matrix: GDSMatrix, factoring: Factoring) -> Outcomes:
     )
 
 
-def new_workspace(graph: ColumnGraph, search: Search, shared_costs: np.ndarray, own_costs: bool, cluster_room: int) -> Workspace:
+def new_workspace(
+    graph: ColumnGraph, search: Search, shared_costs: np.ndarray, own_costs: bool, cluster_room: int
+) -> Workspace:
     """Large arrays are left untouched, so that the system backs only the parts that get used."""
     checks, columns, edges = len(graph.check_ranks), len(graph.column_salts), len(graph.check_columns)
     room = 0 if graph.check_is_graphlike.all() else min(checks, cluster_room)
@@ -111,7 +113,7 @@ def new_workspace(graph: ColumnGraph, search: Search, shared_costs: np.ndarray, 
         mismatches=np.zeros(checks, np.uint16),
     )
     draft = Draft(
-        count=np.zeros(1, np.uint32),
+        size=np.zeros(1, np.uint32),
         columns=np.zeros(columns, np.uint32),
         states=np.zeros(columns, np.uint8),
         is_defect=np.zeros(checks, bool),
@@ -140,4 +142,6 @@ def new_workspace(graph: ColumnGraph, search: Search, shared_costs: np.ndarray, 
         place_of_check=np.full(checks, NONE, np.int32),
         splits=True,
     )
-    return Workspace(chains, tally, draft, pool, pieces, search._replace(listed=search.listed.copy(), stack=search.stack.copy()))
+    return Workspace(
+        chains, tally, draft, pool, pieces, search._replace(listed=search.listed.copy(), stack=search.stack.copy())
+    )

@@ -35,11 +35,22 @@ def plan_stages(algorithm: Ensemble, graph: ColumnGraph) -> list[Stage]:
     if not is_graph:
         # Paths are cheap and good, but large clusters are neither. So here propagation has to get closer by itself.
         usual = usual._replace(
-            iterations=10, max_rounds=24, reach=80, shrink=0.17, memory_centre=0.1, memory_width=0.9, noise=0.3, surcharge=2.5
+            iterations=10,
+            max_rounds=24,
+            reach=80,
+            shrink=0.17,
+            memory_centre=0.1,
+            memory_width=0.9,
+            noise=0.3,
+            surcharge=2.5,
         )
     if algorithm.preset == "fast":
         quick = usual._replace(min_votes=2, safe_lead=4.0, enough_votes=8.0, few_errors=2, surcharge=0.0)
         stages = [isolated, quick._replace(max_rounds=8 if is_graph else 16, is_last=True)]
     else:
-        stages = [isolated, usual, usual._replace(width=8, max_rounds=24, min_votes=12, enough_votes=48.0, is_last=True)]
+        stages = [
+            isolated,
+            usual,
+            usual._replace(width=8, max_rounds=24, min_votes=12, enough_votes=48.0, is_last=True),
+        ]
     return [stage._replace(seed=(int(algorithm.seed) * 3 + index) % (2**63 - 25)) for index, stage in enumerate(stages)]

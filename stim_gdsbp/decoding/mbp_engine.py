@@ -65,7 +65,9 @@ class MBPEngine(Engine):
         self.graph = _lay_out(matrix)
         self._priors = priors
         self._shared_priors = self._in_sweep_order(self._priors)[0]
-        alphas, stall = ([algorithm.alpha], 0.0) if isinstance(algorithm, MBP) else (algorithm.alphas, algorithm.stall_tolerance)
+        alphas, stall = (
+            ([algorithm.alpha], 0.0) if isinstance(algorithm, MBP) else (algorithm.alphas, algorithm.stall_tolerance)
+        )
         self._settings = Settings(
             np.array(alphas, float), int(algorithm.max_iterations), algorithm.schedule == "serial", stall / math.log(2)
         )
@@ -77,7 +79,9 @@ class MBPEngine(Engine):
     def _new_workspace(self, own_priors: bool) -> Lanes:
         graph, checks = self.graph, self.matrix.num_checks
         sides = len(graph.side_edges) - 1
-        degrees = np.append(np.diff(graph.check_starts), 2 * np.diff(graph.side_edges[graph.node_sides[graph.block_nodes]]))
+        degrees = np.append(
+            np.diff(graph.check_starts), 2 * np.diff(graph.side_edges[graph.node_sides[graph.block_nodes]])
+        )
         lane_priors = lane_array(len(self._shared_priors) * own_priors, np.float32)
         lane_priors[:] = 1  # idle lanes run too, and must not divide 0 by 0
         return Lanes(

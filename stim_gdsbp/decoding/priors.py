@@ -1,6 +1,7 @@
 """The priors that a decoder works with: shared by all shots, or each shot's own."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from stim_gdsbp.model.origin import Origin
 from stim_gdsbp.model.symptoms import rank_in_group
 
 _NODES_PER_PIECE = 1 << 15  # so that a piece stays in the cache
+_PLAIN: Any = "C", "ALIGNED", "WRITEABLE", "ENSUREARRAY"  # anything else would be compiled for anew
 _NO_BACKGROUND = np.zeros((0, 4))
 
 
@@ -56,9 +58,9 @@ class Priors:
         size = 1 + _NODES_PER_PIECE // (nodes + 1)
         for start in range(0, len(shots), size):
             rows = slice(start, start + size)
-            own = np.require(self._probabilities if probabilities is None else probabilities[rows], np.float64, "CAWE")
+            own = np.require(self._probabilities if probabilities is None else probabilities[rows], np.float64, _PLAIN)
             priors = np.empty((len(shots[rows]), nodes, 4))
-            fill_priors(self._wiring, own, background, np.require(shots[rows], np.uint8, "CAWE"), merged, priors)
+            fill_priors(self._wiring, own, background, np.require(shots[rows], np.uint8, _PLAIN), merged, priors)
             yield rows, priors
 
 

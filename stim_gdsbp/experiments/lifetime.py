@@ -72,8 +72,13 @@ class Memory:
         self._noise = Noise.from_rates(p, q)
         self._must_commute = np.vstack([code.checks, code.logicals])
 
-    def _total(self, errors: np.ndarray) -> np.ndarray:
-        return np.bitwise_xor.reduce(errors.reshape(len(errors), -1, self._code.n), axis=1)
+    def _left_over(self, errors: np.ndarray, decoder: Decoder, syndromes: np.ndarray) -> np.ndarray:
+        """The product, over the rounds that the decoder sees, of the errors and its estimate."""
+        estimates = decoder.decode_detailed(syndromes[:, : decoder.num_detectors]).paulis
+        assert estimates is not None
+        rounds = estimates.shape[1] // self._code.n
+        left = (errors[:, : estimates.shape[1]] ^ estimates).reshape(len(errors), rounds, self._code.n)
+        return np.bitwise_xor.reduce(left, axis=1)
 
     def cycle(self, residuals: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """One cycle of each trial. Returns which would survive a readout, and the survivors' new residual errors."""
@@ -83,12 +88,9 @@ class Memory:
         errors = errors.astype(np.uint8)
         errors[:, :n] ^= residuals
         syndromes = self._matrix.syndrome(errors, random.random((count, self._matrix.num_binary)) < self._noise.flip)
-        left_at_readout = self._total(errors ^ self._judge.decode_detailed(syndromes).paulis)
-        alive = ~paulis.anticommute(left_at_readout, self._must_commute).any(axis=1)
-        if not alive.any():
-            return alive, residuals[alive]
-        correction = self._corrector.decode_detailed(syndromes[alive, : self._corrector.num_detectors]).paulis
-        return alive, self._total(errors[alive, :-n] ^ correction)
+        at_readout = self._left_over(errors, self._judge, syndromes)
+        alive = paulis.anticommute(at_readout, self._must_commute).sum(axis=1) == 0
+        return alive, self._left_over(errors[alive], self._corrector, syndromes[alive])
 
     def run(
         self,

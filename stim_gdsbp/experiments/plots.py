@@ -38,7 +38,9 @@ def plot_rates(axes: Axes, x: Any, errors: Any, shots: Any, label: str, **style:
     x, errors, shots = (np.asarray(values)[order] for values in (x, errors, shots))
     rates, (low, high), seen = errors / shots, binomial_interval(errors, shots), errors > 0
     style = {"marker": "o", "markersize": 4, "capsize": 2, **style}
-    bars = axes.errorbar(x[seen], rates[seen], [(rates - low)[seen], (high - rates)[seen]], label=literal(label), **style)
+    bars = axes.errorbar(
+        x[seen], rates[seen], [(rates - low)[seen], (high - rates)[seen]], label=literal(label), **style
+    )
     axes.plot(x[~seen], high[~seen], "v", color=bars.lines[0].get_color(), fillstyle="none")
     axes.set_yscale("log")
 
@@ -51,7 +53,9 @@ def _curves(fit: Threshold) -> Iterator[tuple[float, np.ndarray, np.ndarray, np.
 
 def plot_collapse(axes: Axes, fit: Threshold) -> None:
     for size, rates, errors, shots in _curves(fit):
-        plot_rates(axes, size ** (1 / fit.nu) * (rates - fit.threshold), errors, shots, f"size {size:g}", linestyle="none")
+        plot_rates(
+            axes, size ** (1 / fit.nu) * (rates - fit.threshold), errors, shots, f"size {size:g}", linestyle="none"
+        )
     axes.set(xlabel="size^(1/nu) (p - threshold)", title=f"threshold {fit.threshold:.4g}, nu {fit.nu:.2f}")
     axes.legend()
 
@@ -75,7 +79,13 @@ def plot_matrix(matrix: GDSMatrix, title: str) -> Figure:
     paulis, bits = matrix.paulis.tocoo(), matrix.bits.tocoo()
     width = max(matrix.num_quaternary + matrix.num_binary, 1)
     size = float(np.clip(400 / max(width, matrix.num_checks), 0.4, 8))
-    style: dict[str, Any] = {"marker": "s", "linestyle": "none", "markersize": size, "markeredgewidth": 0, "rasterized": True}
+    style: dict[str, Any] = {
+        "marker": "s",
+        "linestyle": "none",
+        "markersize": size,
+        "markeredgewidth": 0,
+        "rasterized": True,
+    }
     for value, name in enumerate("XYZ", 1):
         axes.plot(paulis.col[paulis.data == value], paulis.row[paulis.data == value], label=name, **style)
     axes.plot(matrix.num_quaternary + bits.col, bits.row, color="black", label="1", **style)

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sinter
@@ -74,7 +74,7 @@ def fit_threshold(
     """
     _validate.integer("resamples", resamples, 10)
     random = np.random.default_rng(_validate.integer("seed", seed, 0))
-    rows = read_stats(stats) if isinstance(stats, str | os.PathLike) else list(stats)
+    rows: list[Any] = read_stats(stats) if isinstance(stats, str | os.PathLike) else list(stats)
     names = sorted({row.decoder for row in rows})
     if decoder not in names and (decoder is not None or len(names) > 1):
         raise ValueError(f"Choose one of the decoders in the data, {names}, and not {decoder!r}.")
@@ -115,7 +115,9 @@ def _points(rows: list[sinter.TaskStats], size_key: str | None, rate_key: str, b
     for row in rows:
         place = _number(row, _SIZE_KEYS if size_key is None else [size_key], "size"), _number(row, [rate_key], "rate")
         if row.shots > row.discards:
-            counts = variants.setdefault(place, {}).setdefault(json.dumps(row.json_metadata, sort_keys=True), np.zeros(2, int))
+            counts = variants.setdefault(place, {}).setdefault(
+                json.dumps(row.json_metadata, sort_keys=True), np.zeros(2, int)
+            )
             counts += row.shots - row.discards, row.errors
     table = []
     for place, by_metadata in sorted(variants.items()):

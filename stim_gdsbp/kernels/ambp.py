@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.kernels.batch import Batch, Observables, record_value, syndrome_bit
-from stim_gdsbp.kernels.jit import kernel, step
+from stim_gdsbp.kernels.jit import int64, kernel, step
 from stim_gdsbp.kernels.mbp import Graph, Lanes, check_pass, node_sweep
 from stim_gdsbp.kernels.vectors import LANES
 
@@ -73,14 +73,14 @@ def _write_answer(graph: Graph, lanes: Lanes, observables: Observables, batch: B
     for node in range(batch.estimates.shape[1]):
         batch.estimates[shot, node] = 0
     for node in range(len(graph.node_ids)):
-        side = np.int64(graph.node_sides[node])
-        value = (np.int64(lanes.decisions[side]) >> lane) & 1
+        side = int64(graph.node_sides[node])
+        value = (int64(lanes.decisions[side]) >> lane) & 1
         if graph.node_sides[node + 1] > side + 1:
-            value ^= 3 * ((np.int64(lanes.decisions[side + 1]) >> lane) & 1)
+            value ^= 3 * ((int64(lanes.decisions[side + 1]) >> lane) & 1)
         if value:
-            record_value(observables, batch, shot, np.int64(graph.node_ids[node]), value)
+            record_value(observables, batch, shot, int64(graph.node_ids[node]), value)
     for node in range(batch.posteriors.shape[1]):
-        first = np.int64(graph.node_sides[node])
+        first = int64(graph.node_sides[node])
         for value in range(1, 4):
             bits = 0.0
             for side in range(graph.node_sides[node + 1] - first):

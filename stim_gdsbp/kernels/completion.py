@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.kernels.heap import pop, push
-from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.jit import inline, int64, step, uint64
 from stim_gdsbp.kernels.min_sum import Chains, ColumnGraph
 from stim_gdsbp.kernels.vectors import lowest_bit
 
@@ -23,7 +23,7 @@ _FAR = 2**30
 class Draft(NamedTuple):
     """One lane's estimate while it is completed, and the space to search in. All is left clean between uses."""
 
-    count: np.ndarray  # one entry: how many columns are listed
+    size: np.ndarray  # one entry: how many columns are listed
     columns: np.ndarray  # all that are on, and some that were
     states: np.ndarray  # by column
     is_defect: np.ndarray
@@ -45,15 +45,15 @@ def is_on(draft: Draft, column: int) -> bool:
 @inline
 def flip(draft: Draft, column: int) -> None:
     if draft.states[column] == _OFF:
-        draft.columns[draft.count[0]] = column
-        draft.count[0] += 1
+        draft.columns[draft.size[0]] = column
+        draft.size[0] += 1
     draft.states[column] = (draft.states[column] ^ _ON) | _LISTED
 
 
 @inline
 def _doubt(chains: Chains, draft: Draft, lane: int, column: int) -> int:
     """What it costs to flip a column. Undoing an earlier repair is next to free."""
-    posterior = np.int64(chains.posteriors[column, np.uint64(lane)])
+    posterior = int64(chains.posteriors[column, uint64(lane)])
     return max(-posterior if is_on(draft, column) else posterior, 0) + 1
 
 
@@ -126,7 +126,9 @@ def _admit(graph: ColumnGraph, chains: Chains, draft: Draft, lane: int, slot: in
         for k in range(graph.column_starts[column], graph.column_starts[column + 1]):
             members += draft.slots[graph.column_checks[k]] != 0
         if members == 1:
-            size = push(draft.heap, size, min(draft.distances[slot] + _doubt(chains, draft, lane, column), _FAR), column)
+            size = push(
+                draft.heap, size, min(draft.distances[slot] + _doubt(chains, draft, lane, column), _FAR), column
+            )
     return size
 
 

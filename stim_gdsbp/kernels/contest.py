@@ -30,7 +30,9 @@ def lead(pool: Pool, votes: np.ndarray, best: int, vote_weight: float) -> float:
 
 
 @step
-def _improve(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, new: int, old: int) -> int:
+def _improve(
+    graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, new: int, old: int
+) -> int:
     count = compare(graph, draft, costs, pool, pieces, new, old)
     take(pool, pieces, count, new, old, NONE)
     return count
@@ -38,7 +40,14 @@ def _improve(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pi
 
 @step
 def enter_candidate(
-    graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, pieces: Pieces, votes: np.ndarray, best: int, is_whole: bool
+    graph: ColumnGraph,
+    draft: Draft,
+    costs: np.ndarray,
+    pool: Pool,
+    pieces: Pieces,
+    votes: np.ndarray,
+    best: int,
+    is_whole: bool,
 ) -> None:
     """Only a whole candidate, one with no defects left, has a vote."""
     rival = best ^ 1

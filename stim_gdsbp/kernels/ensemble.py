@@ -11,7 +11,7 @@ from stim_gdsbp.kernels.batch import Batch, Observables, record_value
 from stim_gdsbp.kernels.completion import MENDED, TOO_FAR, Draft
 from stim_gdsbp.kernels.contest import CANDIDATE, LARGEST_LEAD, enter_candidate, lead
 from stim_gdsbp.kernels.few_errors import Search, draft_few_errors
-from stim_gdsbp.kernels.jit import inline, kernel, step
+from stim_gdsbp.kernels.jit import inline, int64, kernel, step, uint64
 from stim_gdsbp.kernels.merging import NONE, Pieces, Pool, adopt, count_errors, counts_here
 from stim_gdsbp.kernels.min_sum import (
     CEILING,
@@ -85,9 +85,9 @@ class Workspace(NamedTuple):
 
 @inline
 def _mix(value: int) -> int:
-    mixed = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    return np.int64((mixed ^ (mixed >> np.uint64(29))) >> np.uint64(1))
+    mixed = uint64(value) * uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    return int64((mixed ^ (mixed >> uint64(29))) >> uint64(1))
 
 
 @inline
@@ -101,7 +101,9 @@ def _draw(stage: Stage, leg: int) -> int:
 
 
 @step
-def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, prices: Prices, seats: Seats, seat: int, width: int) -> None:
+def _seat_next_shot(
+    graph: ColumnGraph, chains: Chains, batch: Batch, prices: Prices, seats: Seats, seat: int, width: int
+) -> None:
     shot = seats.shots[seat] = seats.queue[seats.next_in_queue[0]]
     seats.next_in_queue[0] += 1
     seats.rounds[seat], seats.best[seat], seats.has_struggled[seat] = 0, NONE, False
@@ -109,7 +111,7 @@ def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, prices: Pr
     for check in range(len(chains.syndromes)):
         chains.syndromes[check] &= ~lanes
     for byte in range(batch.syndromes.shape[1]):
-        bits = np.int64(batch.syndromes[shot, byte])
+        bits = int64(batch.syndromes[shot, byte])
         while bits:
             chains.syndromes[graph.check_ranks[8 * byte + lowest_bit(bits)]] |= lanes
             bits &= bits - 1
@@ -120,7 +122,9 @@ def _seat_next_shot(graph: ColumnGraph, chains: Chains, batch: Batch, prices: Pr
 
 
 @step
-def _prepare_leg(graph: ColumnGraph, chains: Chains, pool: Pool, stage: Stage, seats: Seats, seat: int, lane: int) -> None:
+def _prepare_leg(
+    graph: ColumnGraph, chains: Chains, pool: Pool, stage: Stage, seats: Seats, seat: int, lane: int
+) -> None:
     leg, best = _leg(stage, seats, seat, lane), seats.best[seat]
     draw = _draw(stage, leg)
     wildness = 1.0 if leg else 0.2  # the first leg is perturbed only enough to break ties
@@ -147,7 +151,9 @@ def _prepare_leg(graph: ColumnGraph, chains: Chains, pool: Pool, stage: Stage, s
 
 
 @step
-def _enter_draft(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, is_whole: bool) -> None:
+def _enter_draft(
+    graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, is_whole: bool
+) -> None:
     adopt(graph, space.draft, costs, space.pool, CANDIDATE)
     enter_candidate(graph, space.draft, costs, space.pool, space.pieces, seats.votes, seats.best[seat], is_whole)
     seats.best[seat] ^= lead(space.pool, seats.votes, seats.best[seat], stage.vote_weight) < 0
@@ -168,7 +174,9 @@ def _settle(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarra
 
 
 @step
-def _finish_leg(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, lane: int) -> int:
+def _finish_leg(
+    graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int, lane: int
+) -> int:
     """Completes and enters a lane's estimate, and returns how the completion went."""
     chains, tally, draft, pool, _, _ = space
     best, reach, patience = seats.best[seat], stage.reach, stage.patience
@@ -191,7 +199,9 @@ def _finish_leg(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
 
 
 @step
-def _play_round(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int) -> tuple[int, float]:
+def _play_round(
+    graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int
+) -> tuple[int, float]:
     """The verdict on a seat's shot, or NONE if it goes on, and its confidence."""
     margin = margin_if_isolated(graph, space.chains, space.tally, seat * stage.width) if stage.only_isolated else 0
     if stage.only_isolated and margin < _LEAST_MARGIN:
@@ -205,7 +215,9 @@ def _play_round(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
     best, is_over = seats.best[seat], seats.rounds[seat] == stage.max_rounds
     if best != NONE:
         safe_lead = stage.safe_lead * (1 - (seats.votes[best] + seats.votes[best ^ 1]) / stage.enough_votes)
-        is_sure = seats.votes[best] >= stage.min_votes and lead(space.pool, seats.votes, best, stage.vote_weight) > safe_lead
+        is_sure = (
+            seats.votes[best] >= stage.min_votes and lead(space.pool, seats.votes, best, stage.vote_weight) > safe_lead
+        )
         if is_sure or (is_over and stage.is_last):
             return SETTLED, _settle(graph, space, stage, costs, seats, seat)
     if not (is_over and stage.is_last):
@@ -214,11 +226,13 @@ def _play_round(graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.nd
 
 
 @step
-def _write_answer(graph: ColumnGraph, pool: Pool, row: int, observables: Observables, batch: Batch, prices: Prices, shot: int) -> None:
+def _write_answer(
+    graph: ColumnGraph, pool: Pool, row: int, observables: Observables, batch: Batch, prices: Prices, shot: int
+) -> None:
     for k in range(pool.sizes[row]):
         mechanism = pool.holders[row, pool.members[row, k]]
         if counts_here(graph, mechanism, pool.members[row, k]):
-            stand_in = np.int64(prices.stand_ins[min(shot, len(prices.stand_ins) - 1), mechanism])
+            stand_in = int64(prices.stand_ins[min(shot, len(prices.stand_ins) - 1), mechanism])
             record_value(observables, batch, shot, stand_in >> 2, stand_in & 3)
             batch.converged[shot] &= prices.costs[min(shot, len(prices.costs) - 1), mechanism] < IMPOSSIBLE_COST
 

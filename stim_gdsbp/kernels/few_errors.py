@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.kernels.completion import Draft, flip
-from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.jit import inline, int64, step
 from stim_gdsbp.kernels.min_sum import Chains, ColumnGraph
 
 MOST_ERRORS = 4
@@ -85,12 +85,19 @@ def _search_to_depth(
 
 @step
 def draft_few_errors(
-    graph: ColumnGraph, chains: Chains, search: Search, draft: Draft, costs: np.ndarray, lane: int, most: int, bound: int
+    graph: ColumnGraph,
+    chains: Chains,
+    search: Search,
+    draft: Draft,
+    costs: np.ndarray,
+    lane: int,
+    most: int,
+    bound: int,
 ) -> bool:
     """Tells whether it left in the draft an estimate of at most `most` errors that costs less than the bound."""
     fired = found = 0
     for check in range(len(chains.syndromes)):
-        if (np.int64(chains.syndromes[check]) >> lane) & 1:
+        if (int64(chains.syndromes[check]) >> lane) & 1:
             search.listed[fired], draft.is_defect[check] = check, True
             fired += 1
     budget = 2 * len(search.check_mechanisms) + 1000  # about the work of a few legs

@@ -5,11 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+
+# Casts inside kernels, where both are plain machine integers. numba unifies a signed and an unsigned one to a float.
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+uint64: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 # Kernels allocate nothing, so they need no reference counts, which would cost two atomic operations for each array
 # in each call.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def _compiled_once(part: Any) -> Any:

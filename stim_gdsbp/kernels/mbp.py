@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.jit import inline, int64, step, uint64
 from stim_gdsbp.kernels.vectors import (
     exp2,
     floats,
@@ -89,8 +89,8 @@ def check_pass(graph: Graph, lanes: Lanes, serial: bool, fresh: int) -> None:
     """
     start = select(from_bits(fresh), floats(1), floats(0))
     for check in range(len(lanes.syndromes)):
-        first, stop = np.int64(graph.check_starts[check]), np.int64(graph.check_starts[check + 1])
-        parity = select(from_bits(np.int64(lanes.syndromes[check])), floats(-0.0), floats(0))
+        first, stop = int64(graph.check_starts[check]), int64(graph.check_starts[check + 1])
+        parity = select(from_bits(int64(lanes.syndromes[check])), floats(-0.0), floats(0))
         if not serial:
             earlier = floats(0)
             for k in range(first, stop):
@@ -98,7 +98,7 @@ def check_pass(graph: Graph, lanes: Lanes, serial: bool, fresh: int) -> None:
                 earlier = _box_plus(earlier, magnitude(load(lanes.edges, graph.check_edges[k])))
         later = start
         for k in range(stop - 1, first - 1, -1):
-            edge = graph.check_edges[np.uint64(k)]
+            edge = graph.check_edges[uint64(k)]
             message = load(lanes.edges, edge)
             others = later if serial else _box_plus(load(lanes.scratch, k - first), later)
             store(lanes.edges, edge, others ^ _sign(message))
@@ -146,7 +146,7 @@ def _odds(bits: Any) -> Any:
 
 @inline
 def _decide(lanes: Lanes, side: int, slot: int, odds: Any, decision: int) -> None:
-    lanes.decisions[np.uint64(side)] = decision
+    lanes.decisions[uint64(side)] = decision
     store(lanes.odds, slot, minimum(maximum(odds, floats(2.0**-_EVIDENCE_BITS)), floats(2.0**_EVIDENCE_BITS)))
 
 
@@ -233,8 +233,8 @@ def node_sweep(graph: Graph, lanes: Lanes, serial: bool, tolerance: float) -> tu
     """The vertical step, hard decision and new messages. Returns the lanes that miss the syndrome, and that moved."""
     moved = floats(0)
     for block in range(len(graph.block_nodes) - 1):
-        node, next_node = np.int64(graph.block_nodes[block]), np.int64(graph.block_nodes[block + 1])
-        first, stop = np.int64(graph.node_sides[node]), np.int64(graph.node_sides[next_node])
+        node, next_node = int64(graph.block_nodes[block]), int64(graph.block_nodes[block + 1])
+        first, stop = int64(graph.node_sides[node]), int64(graph.node_sides[next_node])
         _hear(graph, lanes, first, stop)
         moved = _divide_by_alpha(lanes, first, stop, moved)
         _posteriors(lanes, node, next_node - node, first, stop)
@@ -242,4 +242,4 @@ def node_sweep(graph: Graph, lanes: Lanes, serial: bool, tolerance: float) -> tu
     missing = np.uint16(0)
     for check in range(len(lanes.mismatches)):
         missing |= lanes.mismatches[check]
-    return np.int64(missing), to_bits(floats(tolerance) <= moved)
+    return int64(missing), to_bits(floats(tolerance) <= moved)

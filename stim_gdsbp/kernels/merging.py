@@ -10,7 +10,7 @@ import numpy as np
 
 from stim_gdsbp.kernels.completion import Draft, is_on
 from stim_gdsbp.kernels.heap import pop, push
-from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.jit import inline, int64, step
 from stim_gdsbp.kernels.min_sum import ColumnGraph
 
 NONE = -1
@@ -72,7 +72,7 @@ def count_errors(graph: ColumnGraph, pool: Pool, row: int) -> int:
 @inline
 def _saving(graph: ColumnGraph, costs: np.ndarray, mechanism: int, column: int) -> int:
     partner = column ^ graph.mechanism_partners[mechanism]
-    return 0 if partner == column else np.int64(costs[column]) + costs[partner] - costs[mechanism]
+    return 0 if partner == column else int64(costs[column]) + costs[partner] - costs[mechanism]
 
 
 @step
@@ -80,8 +80,10 @@ def _best_free_link(graph: ColumnGraph, costs: np.ndarray, pool: Pool, row: int,
     """The link that saves most with a column that is on and has no link, or else the column itself."""
     best = column
     for end in range(graph.link_starts[column], graph.link_starts[column + 1]):
-        partner, link = graph.link_partners[end], len(graph.column_salts) + np.int64(graph.link_ids[end])
-        if pool.holders[row, partner] == partner and _saving(graph, costs, link, column) > _saving(graph, costs, best, column):
+        partner, link = graph.link_partners[end], len(graph.column_salts) + int64(graph.link_ids[end])
+        if pool.holders[row, partner] == partner and _saving(graph, costs, link, column) > _saving(
+            graph, costs, best, column
+        ):
             best = link
     return best
 
@@ -96,7 +98,7 @@ def _try_link(graph: ColumnGraph, costs: np.ndarray, pool: Pool, row: int, link:
     """Takes a link between free columns. If just one is free, takes it if the other's partner can make up the loss."""
     if pool.holders[row, first] != first:
         first, second = second, first
-    old = np.int64(pool.holders[row, second])
+    old = int64(pool.holders[row, second])
     if pool.holders[row, first] != first:
         return
     _hold(graph, pool, row, link, first)
@@ -114,7 +116,7 @@ def adopt(graph: ColumnGraph, draft: Draft, costs: np.ndarray, pool: Pool, row: 
     """Explains a draft's columns by mechanisms, taking the links that save most first."""
     clear(pool, row)
     num_columns, size, count = len(draft.states), 0, 0
-    for k in range(draft.count[0]):
+    for k in range(draft.size[0]):
         column = draft.columns[k]
         if not is_on(draft, column):
             continue
@@ -209,7 +211,7 @@ def take(pool: Pool, pieces: Pieces, count: int, new: int, old: int, logical: in
 
     Given the root of a `logical` piece, takes instead that one and each other that flips an observable and saves cost.
     """
-    size, changed = np.int64(pool.sizes[old]), False
+    size, changed = int64(pool.sizes[old]), False
     for place in range(count):
         root, column = pieces.parents[place], pieces.columns[place]
         if logical == NONE:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.jit import inline, step, uint64
 from stim_gdsbp.kernels.vectors import (
     fraction_of,
     from_bits,
@@ -83,10 +83,10 @@ def _from_checks(chains: Chains, column: int, keep: Any) -> Any:
 @inline
 def _renew(graph: ColumnGraph, chains: Chains, column: int, heard: Any, cost: Any, keep: Any) -> None:
     """Sets a column's prior to its cost, pulled towards its last posterior by a strength drawn for this leg."""
-    draw = shorts(graph.column_salts[np.uint64(column)]) * load(chains.knobs, SALT)
+    draw = shorts(graph.column_salts[uint64(column)]) * load(chains.knobs, SALT)
     strength = load(chains.knobs, MEMORY_CENTRE) + fraction_of(draw, load(chains.knobs, MEMORY_WIDTH))
     cost = cost + fraction_of(draw * shorts(181), load(chains.knobs, NOISE))
-    cost = cost + select(from_bits(chains.shunned[np.uint64(column)]), load(chains.knobs, SURCHARGE), shorts(0))
+    cost = cost + select(from_bits(chains.shunned[uint64(column)]), load(chains.knobs, SURCHARGE), shorts(0))
     pull = fraction_of((load(chains.posteriors, column) - cost) & keep, strength)
     prior = maximum(minimum(cost + pull + pull, shorts(_LARGEST_PRIOR)), shorts(-_LARGEST_PRIOR))
     store(chains.priors, column, prior)
@@ -110,7 +110,7 @@ def _column_pass(graph: ColumnGraph, chains: Chains, keep: Any) -> None:
         least, second = _cost(chains, column), shorts(_LARGEST_PRIOR)
         for k in range(first, stop):
             link = graph.link_ids[k]
-            offer = _cost(chains, np.uint64(num_columns + link)) + (load(chains.link_messages, link) & keep)
+            offer = _cost(chains, uint64(num_columns + link)) + (load(chains.link_messages, link) & keep)
             store(chains.scratch, k - first, offer)
             least, second = minimum(least, offer), minimum(second, maximum(least, offer))
         heard = _from_checks(chains, column, keep)

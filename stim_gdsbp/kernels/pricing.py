@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.kernels.jit import inline, kernel
+from stim_gdsbp.kernels.jit import inline, kernel, uint64
 from stim_gdsbp.kernels.vectors import LANES, load, log2, store
 
 COST_UNIT = 1024  # a nat
@@ -37,8 +37,8 @@ class Prices(NamedTuple):
 
 @inline
 def _odds(priors: np.ndarray, baseline: np.ndarray, outcome: int) -> float:
-    node = np.uint64(outcome >> 2)
-    return priors[node, np.uint64((outcome & 3) ^ baseline[node])] / priors[node, baseline[node]]
+    node = uint64(outcome >> 2)
+    return priors[node, uint64((outcome & 3) ^ baseline[node])] / priors[node, baseline[node]]
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.kernels.jit import inline, kernel, step
+from stim_gdsbp.kernels.jit import inline, int64, kernel, step
 
 
 class Wiring(NamedTuple):
@@ -54,7 +54,7 @@ def _erase(wiring: Wiring, probabilities: np.ndarray, herald: int, prior: np.nda
     """Exactly one of a herald's errors has happened, on top of the node's other noise."""
     i = x = y = z = total = 0.0
     for k in range(wiring.herald_starts[herald], wiring.herald_starts[herald + 1]):
-        share, value = probabilities[wiring.heralded_instructions[k]], np.int64(wiring.heralded_values[k])
+        share, value = probabilities[wiring.heralded_instructions[k]], int64(wiring.heralded_values[k])
         i, x = i + share * prior[value], x + share * prior[value ^ 1]
         y, z = y + share * prior[value ^ 2], z + share * prior[value ^ 3]
         total += share
@@ -64,7 +64,12 @@ def _erase(wiring: Wiring, probabilities: np.ndarray, herald: int, prior: np.nda
 
 @kernel
 def fill_priors(
-    wiring: Wiring, probabilities: np.ndarray, background: np.ndarray, shots: np.ndarray, merged: np.ndarray, priors: np.ndarray
+    wiring: Wiring,
+    probabilities: np.ndarray,
+    background: np.ndarray,
+    shots: np.ndarray,
+    merged: np.ndarray,
+    priors: np.ndarray,
 ) -> None:
     """Fills `priors` (shots, nodes, 4). `probabilities` has a row a shot; or one row, if there is a `background`."""
     for shot in range(len(priors)):
@@ -75,6 +80,6 @@ def fill_priors(
             for value in range(4):
                 priors[shot, node, value] = background[node, value]
         for herald in range(len(wiring.herald_checks)):
-            check = np.int64(wiring.herald_checks[herald])
+            check = int64(wiring.herald_checks[herald])
             if (shots[shot, check >> 3] >> (check & 7)) & 1:
                 _erase(wiring, own, herald, priors[shot, wiring.herald_nodes[herald]])

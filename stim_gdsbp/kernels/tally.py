@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.kernels.completion import MENDED, Draft, flip, mend
-from stim_gdsbp.kernels.jit import inline, step
+from stim_gdsbp.kernels.jit import inline, int64, step
 from stim_gdsbp.kernels.min_sum import Chains, ColumnGraph
 from stim_gdsbp.kernels.vectors import LANES, lowest_bit
 
@@ -51,9 +51,9 @@ def margin_if_isolated(graph: ColumnGraph, chains: Chains, tally: Tally, lane: i
     margin = 2**15
     for k in range(tally.column_counts[lane]):
         column = tally.columns[lane, k]
-        margin = min(margin, -np.int64(chains.posteriors[column, lane]))
+        margin = min(margin, -int64(chains.posteriors[column, lane]))
         for edge in range(graph.column_starts[column], graph.column_starts[column + 1]):
-            if not (np.int64(chains.syndromes[graph.column_checks[edge]]) >> lane) & 1:
+            if not (int64(chains.syndromes[graph.column_checks[edge]]) >> lane) & 1:
                 return 0
     return 0 if tally.defect_counts[lane] else margin
 
@@ -66,7 +66,7 @@ def complete(
 
     Returns the worst outcome.
     """
-    count, worst = np.int64(tally.defect_counts[lane]), MENDED
+    count, worst = int64(tally.defect_counts[lane]), MENDED
     for k in range(tally.column_counts[lane]):
         flip(draft, tally.columns[lane, k])
     for k in range(count):
@@ -81,8 +81,8 @@ def complete(
 
 @step
 def wipe(tally: Tally, draft: Draft, lane: int) -> None:
-    for k in range(draft.count[0]):
+    for k in range(draft.size[0]):
         draft.states[draft.columns[k]] = 0
-    draft.count[0] = 0
+    draft.size[0] = 0
     for k in range(tally.defect_counts[lane]):
         draft.is_defect[tally.defects[lane, k]] = False

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
-ALL_LANES = (1 << LANES) - 1
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers leave out the first argument
 
 
 def lane_array(rows: int, dtype: type) -> np.ndarray:

@@ -27,7 +27,7 @@ def convert(errors: Errors, declared_heralds: np.ndarray | None = None) -> tuple
     firsts, distinct_of_instruction = errors.symptoms.distinct()
     distinct = errors.symptoms[firsts]
     is_herald = find_heralds(distinct, declared_heralds)
-    is_ordinary = distinct.keys.any(axis=1)
+    is_ordinary = np.asarray(distinct.keys.any(axis=1))
     is_ordinary[members(distinct, is_herald)[0]] = False
     table = distinct if is_ordinary.all() else distinct[np.flatnonzero(is_ordinary)]
     num_mechanisms = len(table)

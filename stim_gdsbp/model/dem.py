@@ -67,7 +67,7 @@ class FoldedModel:
         target_lines = np.append(self.detector_lines, self._observable_lines)
         self._target_counts = np.bincount(target_lines, minlength=len(self.kinds))
         self.shifts = np.zeros(len(self.kinds), np.int64)
-        for line in np.flatnonzero(self.kinds == ord("s")):
+        for line in np.flatnonzero(self.kinds == ord("s")).tolist():
             shift = int(self._line(line).split()[-1])
             _limits.enforce("DETECTORS", shift)
             self.shifts[line] = shift
@@ -108,8 +108,10 @@ class FoldedModel:
         if isinstance(item, range):
             run = slice(item.start, item.stop)
             reach = (np.cumsum(self.shifts[run]) + self._reach[run])[self._reach[run] > 0]
-            sums = (int(array[run].sum()) for array in (self._is_error, self._target_counts, self.shifts))
-            return Extent(len(item), *sums, int(reach.max(initial=0)))
+            errors, targets, shift = (
+                int(array[run].sum()) for array in (self._is_error, self._target_counts, self.shifts)
+            )
+            return Extent(len(item), errors, targets, shift, int(reach.max(initial=0)))
         sums_so_far, detectors = [0, 0, 0, 0], 0
         for inner in map(self.extent, item.items):
             if inner.detectors:

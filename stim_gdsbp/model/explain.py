@@ -44,7 +44,10 @@ class Explainer:
         """Sorted pairs of a shot and an instruction, from estimates (shots, nodes) and heralds (heralds, shots)."""
         shots, instructions = self._baseline
         if self._shared:
-            shots, instructions = np.repeat(np.arange(len(estimates)), len(shots)), np.tile(instructions, len(estimates))
+            shots, instructions = (
+                np.repeat(np.arange(len(estimates)), len(shots)),
+                np.tile(instructions, len(estimates)),
+            )
         found = [(shots, instructions)]
         if fired.any():
             estimates = estimates.copy()
@@ -68,7 +71,9 @@ class Explainer:
     def _take_out_erasures(self, estimates: np.ndarray, fired: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Picks an instruction for each fired herald, and leaves in the estimates what those do not account for."""
         found = []
-        for heralds, shots, before, added in reversed(self._origin.after_heralds(self._background, self._erased, fired)[1]):
+        for heralds, shots, before, added in reversed(
+            self._origin.after_heralds(self._background, self._erased, fired)[1]
+        ):
             nodes = self._origin.herald_nodes[heralds]
             rest = np.take_along_axis(before, estimates[shots, nodes] ^ np.arange(4)[:, None], axis=0)
             options = self._heralded[4 * heralds + np.arange(4)[:, None], self._column(shots)]

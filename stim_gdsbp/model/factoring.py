@@ -59,7 +59,11 @@ def factor(outcomes: Symptoms, num_quaternary: int) -> Factoring:
     number = np.full(len(distinct), -1)
     number[np.append(columns, links[:, 2])] = np.arange(len(columns) + len(links))
     return Factoring(
-        distinct[columns], number[links[:, :2]], len(paired) // 2, len(paired) + len(linked), number[distinct_of_outcome]
+        distinct[columns],
+        number[links[:, :2]],
+        len(paired) // 2,
+        len(paired) + len(linked),
+        number[distinct_of_outcome],
     )
 
 

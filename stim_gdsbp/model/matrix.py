@@ -155,7 +155,9 @@ class GDSMatrix:
         parts = gf2.as_matrix("paulis", paulis, largest=3), gf2.as_matrix("flips", flips)
         expected = (len(parts[0]), self.num_quaternary), (len(parts[0]), self.num_binary)
         if (parts[0].shape, parts[1].shape) != expected:
-            raise ValueError(f"paulis and flips must have shapes {expected}, not {parts[0].shape} and {parts[1].shape}.")
+            raise ValueError(
+                f"paulis and flips must have shapes {expected}, not {parts[0].shape} and {parts[1].shape}."
+            )
         return gf2.product(self._outcomes_of(np.hstack(parts)), self._outcomes.detectors)
 
     def _outcomes_of(self, values: np.ndarray) -> csr_array:
@@ -183,12 +185,9 @@ class GDSMatrix:
 def _sparse(name: str, value: Any, largest: int) -> csr_array:
     if not scipy.sparse.issparse(value):
         return csr_array(paulis.as_rows(name, value) if largest > 1 else gf2.as_matrix(name, value))
-    if value.ndim != 2:
-        raise ValueError(f"{name} must be a 2-D matrix, but has shape {value.shape}.")
     _limits.enforce("DETECTORS", value.shape[0], name)
-    _limits.enforce("INSTRUCTIONS", value.shape[1], name)
-    matrix = csr_array(value, copy=True)
-    matrix.check_format(full_check=True)  # scipy accepts indices out of range unless asked
+    _limits.enforce("INSTRUCTIONS", value.shape[-1], name)
+    matrix = gf2.checked_sparse(name, value)
     matrix.sum_duplicates()
     if not np.isin(matrix.data, range(largest + 1)).all():
         raise ValueError(f"{name} may hold only whole numbers from 0 to {largest}.")
@@ -197,7 +196,10 @@ def _sparse(name: str, value: Any, largest: int) -> csr_array:
 
 
 def _outcome_rows(
-    quaternary: tuple[str, Any], binary: tuple[str, Any], num_quaternary: int | None = None, num_binary: int | None = None
+    quaternary: tuple[str, Any],
+    binary: tuple[str, Any],
+    num_quaternary: int | None = None,
+    num_binary: int | None = None,
 ) -> tuple[csr_array, csr_array]:
     """For each outcome of the quaternary nodes and of the binary nodes, the given rows that it flips."""
     given = {name: _sparse(name, part, top) for (name, part), top in ((quaternary, 3), (binary, 1)) if part is not None}

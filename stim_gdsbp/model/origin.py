@@ -87,14 +87,16 @@ class Origin:
         x, y, z = rates[:, :count]
         neither, both, x_only, z_only = (1 - x) * (1 - z), x * z, x * (1 - z), z * (1 - x)
         no_y = 1 - y
-        for value, (without_y, with_y) in enumerate([(neither, both), (x_only, z_only), (both, neither), (z_only, x_only)]):
+        for value, (without_y, with_y) in enumerate(
+            [(neither, both), (x_only, z_only), (both, neither), (z_only, x_only)]
+        ):
             priors[value, :count] = without_y * no_y + with_y * y
         priors[0, count:], priors[1, count:] = 1 - rates[0, count:], rates[0, count:]
         return priors
 
     def herald_priors(self, probabilities: np.ndarray) -> np.ndarray:
         """What each herald does to its node if it fires, as (4, heralds, shots)."""
-        table = np.zeros((4 * len(self.herald_checks), probabilities.shape[1]))
+        table: np.ndarray = np.zeros((4 * len(self.herald_checks), probabilities.shape[1]))
         np.add.at(table, self.heralded_slots, probabilities[self.heralded_instructions])
         table = table.reshape(-1, 4, probabilities.shape[1]).swapaxes(0, 1)
         table[0] += table.sum(axis=0) == 0

@@ -11,7 +11,9 @@ _ADVICE = (
 
 
 def times_from_coordinates(model: FoldedModel, root: Block, axis: int | None) -> np.ndarray:
-    declared, shifted = ({line: model.arguments(line) for line in np.flatnonzero(model.kinds == ord(kind))} for kind in "ds")
+    declared, shifted = (
+        {line: model.arguments(line) for line in np.flatnonzero(model.kinds == ord(kind)).tolist()} for kind in "ds"
+    )
     if axis is None:
         moving = {index for shift in shifted.values() for index, step in enumerate(shift) if step}
         axis = moving.pop() if len(moving) == 1 else max(min(2, max(map(len, declared.values()), default=0) - 1), 0)

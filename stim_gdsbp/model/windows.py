@@ -150,7 +150,9 @@ def _first_and_last_rounds(detectors: csr_array, rounds: np.ndarray) -> tuple[np
     if not is_seen.any():
         return np.zeros(len(is_seen), np.int64), np.zeros(len(is_seen), np.int64)
     firsts, lasts = (
-        extreme.reduceat(rounds[detectors.indices], detectors.indptr[:-1][is_seen])[np.maximum(np.cumsum(is_seen) - 1, 0)]
+        extreme.reduceat(rounds[detectors.indices], detectors.indptr[:-1][is_seen])[
+            np.maximum(np.cumsum(is_seen) - 1, 0)
+        ]
         for extreme in (np.minimum, np.maximum)
     )
     return firsts, np.where(is_seen, lasts, firsts)
@@ -167,7 +169,9 @@ def _shorten(model: FoldedModel, size: int, stride: int, per_round: int) -> tupl
             needed = 2 * margin + 2 * period + -(-size * max(per_round, body.shift) // body.shift)
             if (removed := (item.repetitions - needed) // period) > 0:
                 item = Block(item.repetitions - removed * period, item.items)
-                folds.append(_Fold(removed, period * body.shift, period * body.errors, shift + margin * body.shift, slack))
+                folds.append(
+                    _Fold(removed, period * body.shift, period * body.errors, shift + margin * body.shift, slack)
+                )
         short.items.append(item)
         extent = model.extent(item)
         shift, reach = shift + extent.shift, max(reach, shift + extent.detectors)

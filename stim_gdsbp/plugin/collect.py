@@ -99,7 +99,10 @@ def collect(
 
 
 def _with_decoders(
-    tasks: Iterable[sinter.Task], decoders: Iterable[str] | None, known: Mapping[str, Any], options: sinter.CollectionOptions
+    tasks: Iterable[sinter.Task],
+    decoders: Iterable[str] | None,
+    known: Mapping[str, Any],
+    options: sinter.CollectionOptions,
 ) -> list[sinter.Task]:
     names = [decoders] if isinstance(decoders, str) else list(decoders or ())
     named = []

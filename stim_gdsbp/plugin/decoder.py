@@ -52,7 +52,9 @@ class SinterDecoder(sinter.Decoder):
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> "CompiledDecoder":
         from stim_gdsbp.decoding.decoder import Decoder
 
-        return CompiledDecoder(self, Decoder.from_detector_error_model(dem, self.algorithm, window=self._window_for(dem)))
+        return CompiledDecoder(
+            self, Decoder.from_detector_error_model(dem, self.algorithm, window=self._window_for(dem))
+        )
 
     def _window_for(self, dem: stim.DetectorErrorModel) -> Window | None:
         return self.window

@@ -62,7 +62,7 @@ def add_up(totals: dict[str, sinter.TaskStats], batches: Iterable[sinter.TaskSta
 
 
 def read_stats(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
-    """The totals for each task. Lines above the header are skipped, as are comments, blank rows and repeated headers."""
+    """The totals for each task. Lines above the header, comments, blank rows and repeated headers are skipped."""
     totals: dict[str, sinter.TaskStats] = {}
     for path in paths:
         delimiter, names = ",", list[str]()

@@ -60,7 +60,9 @@ def sample(job: bytes, key: str, shots: int) -> dict[str, Any]:
             compiled.sampler = chooser.compiled_sampler_for_task(task)
         total = sinter.AnonTaskStats()
         while (left := shots - total.shots) > 0:
-            stats = compiled.sampler.sample(left if compiled.sampler.handles_throttling() else min(left, _SHOTS_AT_ONCE))
+            stats = compiled.sampler.sample(
+                left if compiled.sampler.handles_throttling() else min(left, _SHOTS_AT_ONCE)
+            )
             if stats.shots < 1:
                 raise ValueError("The sampler returned no shots.")
             total += stats

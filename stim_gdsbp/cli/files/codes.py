@@ -25,7 +25,9 @@ def add_code_flags(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusi
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--code", choices=[*_FAMILIES, *_NAMED], help=f"{', '.join(_FAMILIES)} need --distance")
     source.add_argument("--stabilizers", metavar="FILE", help="your own code, a Pauli string a line")
-    source.add_argument("--hx", metavar="FILE", help="your own X checks: text, CSV, .alist, Matrix Market, .npy or .npz")
+    source.add_argument(
+        "--hx", metavar="FILE", help="your own X checks: text, CSV, .alist, Matrix Market, .npy or .npz"
+    )
     parser.add_argument("--hz", metavar="FILE", help="the Z checks that go with --hx")
     parser.add_argument("--distance", type=int)
     parser.add_argument("--rounds", type=int, help="the number of noisy rounds")

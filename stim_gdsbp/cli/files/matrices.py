@@ -27,7 +27,9 @@ def read_matrix(path: str, name: str) -> np.ndarray:
             return gf2.as_matrix("the array", _from_numpy(data, name))
         if data.startswith(b"\x80") or path.lower().endswith((".npy", ".npz")):
             raise ValueError("this is no whole .npy or .npz file, and pickles are never read. Save it with numpy.save")
-        banner = next((line.lower() for _, line in numbered_lines(io.BytesIO(data)) if "%%matrixmarket" in line.lower()), None)
+        banner = next(
+            (line.lower() for _, line in numbered_lines(io.BytesIO(data)) if "%%matrixmarket" in line.lower()), None
+        )
         lines = data_lines(io.BytesIO(data), mostly_outside("0123456789.+-"))
         rows = [(number, [word for word in SEPARATORS.split(line) if word]) for number, line in lines]
         if not (rows := [row for row in rows if row[1]]):
@@ -42,7 +44,9 @@ def _zeros(rows: int, columns: int) -> np.ndarray:
     return np.zeros((rows, columns), np.uint8)
 
 
-def _integers(number: int, words: list[str], low: int, high: float, count: int | None = None, advice: str = "") -> list[int]:
+def _integers(
+    number: int, words: list[str], low: int, high: float, count: int | None = None, advice: str = ""
+) -> list[int]:
     if count is not None and len(words) != count:
         raise ValueError(f"line {number}: it has {len(words)} entries, but {count} are expected")
     values = [float(word) if re.fullmatch(r"[+-]?\d+\.?\d*([eE][+-]?\d+)?", word) else math.nan for word in words]
@@ -110,7 +114,11 @@ def _from_matrix_market(banner: list[str], rows: Rows) -> np.ndarray:
 
 def _load_array(stream: IO[bytes]) -> np.ndarray:
     """Looks at the header first, since numpy would allocate whatever size it claims."""
-    header = np.lib.format.read_array_header_1_0 if np.lib.format.read_magic(stream)[0] == 1 else np.lib.format.read_array_header_2_0
+    header = (
+        np.lib.format.read_array_header_1_0
+        if np.lib.format.read_magic(stream)[0] == 1
+        else np.lib.format.read_array_header_2_0
+    )
     shape, _, dtype = header(stream)
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never read. Save a plain array of numbers")
@@ -130,7 +138,17 @@ def _from_numpy(data: bytes, name: str) -> np.ndarray:
             if name not in members and len(members) != 1:
                 raise ValueError(f"it holds the arrays {sorted(members)}. Save just one, or name it {name!r}")
             return _load_array(archive.open(members.get(name) or archive.namelist()[0]))
-    except (zipfile.BadZipFile, zlib.error, TokenError, EOFError, OSError, KeyError, RuntimeError, SyntaxError, TypeError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        TokenError,
+        EOFError,
+        OSError,
+        KeyError,
+        RuntimeError,
+        SyntaxError,
+        TypeError,
+    ) as error:
         raise ValueError(f"the file is damaged or cut off ({error})") from None
 
 

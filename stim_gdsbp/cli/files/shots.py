@@ -90,7 +90,9 @@ def _read_text(stream: IO[bytes], form: str, record: Record, chunk: int) -> Iter
         "hits": (_parse_hits, mostly_outside("0123456789")),
         "dets": (_parse_dets, lambda line: not re.search(r"(?i)^\W*shot\b|\b[DLM]\d+\W*$|^\w{,5}$", line)),
     }[form]
-    lines = data_lines(stream, is_title, keep_blank=form == "hits" or (form == "01" and not record.width), must_end=form != "01")
+    lines = data_lines(
+        stream, is_title, keep_blank=form == "hits" or (form == "01" and not record.width), must_end=form != "01"
+    )
     while True:
         bits, count = np.zeros((chunk, record.width), np.uint8), 0
         for row, (number, line) in zip(bits, lines):

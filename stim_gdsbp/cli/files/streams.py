@@ -64,7 +64,9 @@ def data_lines(
                 titles.append((number, line))
                 continue
             if titles and not line:
-                raise ValueError(f"line {number}: a blank line after a title may or may not be a shot. Remove the title")
+                raise ValueError(
+                    f"line {number}: a blank line after a title may or may not be a shot. Remove the title"
+                )
             for title in titles:
                 note_title(*title)
         has_started = True
@@ -84,7 +86,7 @@ def writing(path: str | None, inputs: Iterable[str | None] = ()) -> Iterator[IO[
         yield sys.stdout.buffer
         return
     given = pathlib.Path(str(path))
-    if given.exists() and not given.is_file() or str(given).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+    if (given.exists() and not given.is_file()) or str(given).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
         with open(given, "ab") as stream:  # a pipe or a device
             yield stream
         return

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.has-demo
+	mkdir -p out
+	rm -f out/demo.csv
+	$(BIN)/sinter collect --circuits circuits/code=toric,d=[46],*.stim --metadata_func auto \
+		--decoders gds-ambp gds-ensemble pymatching --max_shots 20000 --max_errors 200 \
+		--processes auto --save_resume_filepath out/demo.csv
+	$(BIN)/python examples/demo_report.py out/demo.csv out/demo.png
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# PUBLIC_CIRCUITS=folder adds other projects' circuits, and SCALE=0.1 takes a tenth of the shots.
+SCALE ?= 1
+bench: $(VENV)/.has-bench
+	for name in compare crossing ingredients scaling windows; do \
+		$(BIN)/python benchmarks/$$name.py --scale $(SCALE) \
+			$(if $(PUBLIC_CIRCUITS),--public_circuits "$(PUBLIC_CIRCUITS)") || exit 1; \
+	done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml hook/stim_gdsbp.pth hook/_stim_gdsbp_hook.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,69 @@
+"""The examples, and the code in the README and the manual."""
+
+import re
+import shutil
+
+import pytest
+import sinter
+from helpers import ROOT, run
+
+
+def numbers(script, pattern, *arguments):
+    return [int(count) for count in re.findall(pattern, run("python", ROOT / "examples" / script, *arguments).stdout)]
+
+
+def test_quickstart():
+    assert numbers("quickstart.py", r"mistakes: (\d+)")[0] < 100
+
+
+def test_soft_readout_beats_hard():
+    hard, soft = numbers("soft_readout.py", r"(\d+) errors")
+    assert soft < 0.7 * hard
+
+
+def test_heralds_help():
+    ignored, used = numbers("erasure.py", r"(\d+) errors")
+    assert used < ignored / 5
+
+
+def test_biased_noise():
+    counts = numbers("biased_noise.py", r"(\d+) errors")
+    assert all(ours < theirs for theirs, ours in zip(counts[::3], counts[2::3], strict=True))
+
+
+def test_discards():
+    assert [count > 0 for count in sorted(numbers("discards.py", r"(\d+) discards"))] == [False, True, True]
+
+
+def test_confidence(tmp_path):
+    before, after = numbers("confidence.py", r"(\d+) (?:errors )?in ", 5000, tmp_path / "plot.png")[:2]
+    assert after < before / 3
+    assert (tmp_path / "plot.png").exists()
+
+
+def test_streaming():
+    assert re.search(r"prediction: (.*) actual: \1\n", run("python", ROOT / "examples" / "streaming.py").stdout)
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples" / "paper").glob("[a-z]*.py")), ids=lambda path: path.stem)
+def test_the_papers_sweeps_run_quickly(script, tmp_path):
+    run("python", script, "--quick", "--out", tmp_path, "--processes", 1)
+    assert all(stats.shots for stats in sinter.read_stats_from_csv_files(tmp_path / f"{script.stem}_quick.csv"))
+    assert (tmp_path / f"{script.stem}_quick.png").exists()
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_code_and_links_in_the_manual_work(page, tmp_path):
+    """Blocks marked python or sh are run. Those that install, take long or need a cluster are marked otherwise."""
+    text = page.read_text()
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert link.startswith("https:") or (page.parent / link).exists(), link
+    for folder in "circuits", "examples":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    if commands := re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
+        run("bash", "-euo", "pipefail", "-c", "\n".join(commands), cwd=tmp_path)
+    if code := re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        run("python", "-c", "\n".join(code), cwd=tmp_path)

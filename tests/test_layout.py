@@ -1,0 +1,19 @@
+import re
+
+from helpers import ROOT
+
+import stim_gdsbp as gds
+
+LAYERS = ["codes", "model", "kernels", "decoding", "plugin", "experiments", "cli"]
+
+
+def test_imports_run_one_way():
+    for index, layer in enumerate(LAYERS):
+        allowed = ["kernels"] if layer == "kernels" else LAYERS[: index + 1]
+        for path in (ROOT / "stim_gdsbp" / layer).rglob("*.py"):
+            used = re.findall(r"from stim_gdsbp\.([a-z]\w*)", path.read_text())
+            assert set(used) <= set(allowed), path
+
+
+def test_every_exported_name_loads():
+    assert all(getattr(gds, name).__name__.endswith(name) for name in gds.__all__)
