@@ -62,8 +62,10 @@ def test_the_hook_is_light_and_works_in_any_order_of_imports(code):
 )
 def test_the_hook_survives_another_sinter_and_replaces_nothing(tmp_path, body, expected):
     (tmp_path / "sinter.py").write_text(body)
-    code = "import sinter; names = getattr(sinter, 'BUILT_IN_DECODERS', {}); "
- "print(names.get('gds-bp'), 'gds-ambp' in names)"
+    code = (
+        "import sinter; names = getattr(sinter, 'BUILT_IN_DECODERS', {}); "
+        "print(names.get('gds-bp'), 'gds-ambp' in names)"
+    )
     done = run("python", "-c", code, cwd=tmp_path)
     assert (done.stdout.split(), done.stderr) == ([expected, str(bool(body))], "")
 

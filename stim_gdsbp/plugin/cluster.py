@@ -104,7 +104,9 @@ class Workers:
             return future.result()
         except distributed.KilledWorker:
             raise ChildProcessError("A batch killed each worker that ran it. Do they have enough memory?") from None
-        except distributed.CancelledError:
+        except (distributed.CancelledError, OSError):
+            if future.status == "error":  # raised by the batch itself
+                raise
             raise _lost_scheduler() from None
 
 
