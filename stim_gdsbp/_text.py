@@ -42,7 +42,7 @@ def _encoding(head: bytes) -> str:
 
 
 def numbered_lines(stream: IO[bytes], must_end: bool = False) -> Iterator[tuple[int, str]]:
-    """Each line, trimmed, with its number from 1.
+    """Each line, trimmed of all but leading tabs, with its number from 1.
 
     Data is ASCII in every format that we read. So bytes of an unknown code page are replaced: they do no harm in a
     comment, and are refused anywhere else. `must_end` is for formats in which a line that was cut off looks whole.
@@ -50,10 +50,10 @@ def numbered_lines(stream: IO[bytes], must_end: bool = False) -> Iterator[tuple[
     head = stream.read(4)
     text = io.TextIOWrapper(io.BufferedReader(_Rewound(head, stream)), _encoding(head), errors="replace")
     for number, line in enumerate(text, 1):
-        plain = (line if line.isascii() and "\x1a" not in line else _plain(line)).strip()
+        plain = (line if line.isascii() and "\x1a" not in line else _plain(line)).rstrip().lstrip(" ")
         if line.endswith("\n") or (plain and not must_end):
             yield number, plain
-        elif plain and not plain.startswith("#"):
+        elif plain and not plain.lstrip().startswith("#"):
             raise ValueError(f"line {number}: it has no line ending, so it may be cut off. If it is whole, add one")
 
 

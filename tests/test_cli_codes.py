@@ -66,6 +66,8 @@ def test_pauli_strings_with_bias_and_erasure(cli, tmp_path, content):
     [
         ("h.txt", text("1010101\n011001\n"), "line 2: it has 6 entries"),
         ("h.txt", text("1o10101\n0110011\n"), "line 1"),
+        ("h.csv", text("1,1,1,1,,,\n,1,1,,1,1,\n"), "line 2: it has a blank cell"),
+        ("h.tsv", text("1\t1\t\n\t1\t1\n"), "line 2: it has a blank cell"),
         ("h.txt", text(ALIST), "*.alist"),
         ("h.txt", text("100\n"), "anticommute"),
         ("h.alist", text(ALIST[:-6]), "cut off"),

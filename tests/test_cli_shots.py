@@ -109,6 +109,7 @@ def test_a_cut_file_gets_one_line_and_destroys_nothing(cli, tmp_path, form):
     [
         ("0101\n", "predict {} --in s --in_format 01", "s: line 1: it has 4 bits, but 336"),
         ("x" + "0" * 335 + "\n", "predict {} --in s --in_format 01", "line 1: it holds 'x'"),
+        (("0" * 336 + "\n") * 42, "predict {} --in s", "not the binary format b8"),
         ("shot D1\n", "predict {} --in s --in_format 01", "line 1"),
         ("shot D336\n", "predict {} --in s --in_format dets", "'D336' is not among the 336"),
         ("1,2,1\n", "predict {} --in s --in_format hits", "twice"),

@@ -99,6 +99,20 @@ def test_it_beats_correlated_matching(circuit, shots, ratio):
     )
 
 
+@pytest.mark.parametrize("rare", [0, 1e-12])
+def test_errors_whose_columns_cancel_are_found(rare):
+    lines = ["(0.2) D0 D1", "(0.2) D2", f"({rare}) D1", "(0.2) D0 D2", f"({rare}) D0", "(1e-6) D1 L0"]
+    dem = stim.DetectorErrorModel("\n".join(f"error{line}" for line in lines))
+    assert gds.Decoder.from_detector_error_model(dem, "gds-ensemble").decode_to_errors([0, 1, 0]).tolist() == [0, 1, 3]
+
+
+def test_pure_erasure_converges_where_qubits_share_a_column():
+    circuit = gds.memory_circuit(gds.codes.rotated_surface(3), 5, 0, 0.01, erasure=0.08)
+    result = gds.Decoder.from_stim_circuit(circuit, "gds-ensemble").decode_detailed(sample(circuit, 3000)[0])
+    assert result.converged.all()
+    assert np.isfinite(result.weight).all()
+
+
 def test_the_seed_changes_the_search_and_repeats():
     circuit = toric(6, 0.05)
     shots, _ = sample(circuit, 50)

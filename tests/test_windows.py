@@ -99,6 +99,7 @@ def windowed(text, window=None):
         (lambda: gds.Window(2, 3), "stride"),
         (lambda: gds.Window(2, 1, rounds=[0], detectors_per_round=1), "at most one"),
         (lambda: windowed("error(0.1) D0 D1"), "SHIFT_COORDS"),
+        (lambda: windowed("repeat 9 {\ndetector(0) D0\nshift_detectors 1\n}"), "never changes"),
         (lambda: windowed("error(0.1) D0 D1", gds.Window(2, 1, rounds=[0])), "lists 1 rounds"),
         (lambda: windowed("error(0.1) D0 D9", gds.Window(2, 1, detectors_per_round=1)), "9 rounds apart"),
         (lambda: windowed("detector(0) D0").stream().push([0, 0]), "Round 0 has 1 detectors"),

@@ -8,7 +8,7 @@ from stim_gdsbp.experiments.plots import new_figure
 if __name__ == "__main__":
     sweep = Sweep("fixed_initialisation", __doc__)
     size = sweep.choose(quick=4, default=10, full=10)
-    rates = sweep.choose(quick=[0.04], default=[0.01, 0.015, 0.02, 0.03], full=[0.005, 0.01, 0.015, 0.02, 0.03])
+    rates = sweep.choose(quick=[0.04], default=[0.01, 0.015, 0.03], full=[0.005, 0.01, 0.015, 0.02, 0.03])
     samplers = {
         "lifetime-gds-ambp": gds.LifetimeSampler("gds-ambp", max_cycles=500),
         "lifetime-gds-ambp-fixed-0.001": gds.LifetimeSampler(gds.AMBP(fixed_prior=0.001), max_cycles=500),

@@ -6,8 +6,8 @@ from _sweep import LIFETIME, Sweep, draw_curves, toric_task
 import stim_gdsbp as gds
 from stim_gdsbp.experiments.plots import new_figure, plot_collapse
 
-# The L = 4 curve crosses the others far above where they cross each other, and high rates saturate.
-SMALLEST_SIZE_FITTED, LAST_RATE_FITTED = 6, 0.06
+# The L = 4 curve crosses the others far above where they cross each other.
+SMALLEST_SIZE_FITTED = 6
 
 if __name__ == "__main__":
     sweep = Sweep("toric_threshold", __doc__)
@@ -28,7 +28,6 @@ if __name__ == "__main__":
     ]
     stats = sweep.collect(tasks, {"lifetime-gds-ambp": gds.LifetimeSampler("gds-ambp")}, max_shots=10**8)
     fitted = [row for row in stats if row.json_metadata["d"] >= SMALLEST_SIZE_FITTED]
-    fitted = [row for row in fitted if row.json_metadata["p"] <= LAST_RATE_FITTED]
     best = [
         min(rows, key=lambda row: row.errors / row.shots)
         for rows in sinter.group_by(stats, key=lambda row: (row.json_metadata["d"], row.json_metadata["p"])).values()

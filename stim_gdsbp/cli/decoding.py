@@ -57,6 +57,8 @@ def build_decoder(flags: argparse.Namespace) -> Decoder:
         raise ValueError("The window flags need --window_size.")
     window = None if size is None else Window(size, (size + 1) // 2 if stride is None else stride, **clock)
     dem = read_model(flags, to_unroll=window is None)
+    if window == preset.window and flags.window_size is None:
+        window = preset._window_for(dem)
     try:
         return Decoder.from_detector_error_model(dem, resolve(preset.algorithm), window=window)
     except ValueError as error:

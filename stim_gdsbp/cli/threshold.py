@@ -18,7 +18,7 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", metavar="FILE", help="draw the curves and their collapse, as .png, .svg or .pdf")
     flags = parser.parse_args(arguments)
-    stats, fits = read_stats(*flags.sources), []
+    stats, fits, refusals = read_stats(*flags.sources), [], []
     options = {name: getattr(flags, name) for name in ("size_key", "rate_key", "best_over", "resamples", "seed")}
     if not stats:
         raise ValueError(f"{', '.join(flags.sources)}: there are no rows of counts.")
@@ -26,11 +26,14 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
         try:
             fit = fit_threshold(stats, decoder=decoder, **options)
         except ValueError as error:
-            raise ValueError(f"{', '.join(flags.sources)}: decoder {decoder!r}: {error}") from None
+            refusals.append(f"decoder {decoder!r}: {error}")
+            continue
         fits.append((decoder, fit))
         print(f"decoder: {decoder}")
         print(f"threshold: {fit.threshold:.5g} (95% interval: {fit.interval[0]:.5g} to {fit.interval[1]:.5g})")
         print(f"nu: {fit.nu:.3g} (95% interval: {fit.nu_interval[0]:.3g} to {fit.nu_interval[1]:.3g})")
         print(f"reduced chi-squared: {fit.reduced_chi_squared:.3g}")
-    if flags.plot:
+    if flags.plot and fits:
         save_figure(plot_threshold(fits), flags.plot, flags.sources)
+    if refusals:
+        raise ValueError(f"{', '.join(flags.sources)}: {' '.join(refusals)}")

@@ -44,7 +44,7 @@ class EnsembleEngine(Engine):
         firsts = self._outcomes.firsts
         prices = Prices(
             costs=np.empty((shots, len(firsts)), np.int32),
-            stand_ins=np.tile(firsts, (shots if len(self._outcomes.copies) else 1, 1)),
+            stand_ins=np.tile(firsts, (shots if len(self._outcomes.copies) + len(self._outcomes.links) else 1, 1)),
             baselines=np.zeros((shots, self.matrix.num_quaternary + self.matrix.num_binary), np.uint8),
             hidden=np.empty(shots),
         )

@@ -78,7 +78,9 @@ def lay_out_outcomes(matrix: GDSMatrix, factoring: Factoring) -> Outcomes:
     names, mechanisms = 4 * nodes + values, factoring.mechanism_of_outcome
     seen = np.argsort(mechanisms, kind="stable")[(mechanisms < 0).sum() :]
     is_first = rank_in_group(mechanisms[seen]) == 0
+    links = np.column_stack([factoring.links, len(factoring.columns) + np.arange(len(factoring.links))])
     return Outcomes(
+        links=indices(links[factoring.num_pairs :]),
         firsts=indices(names[seen[is_first]]),
         copy_starts=starts_of(mechanisms[seen[~is_first]], is_first.sum()),
         copies=indices(names[seen[~is_first]]),

@@ -25,7 +25,7 @@ from stim_gdsbp.kernels.min_sum import (
     ColumnGraph,
     run_leg,
 )
-from stim_gdsbp.kernels.pricing import COST_UNIT, IMPOSSIBLE_COST, Prices
+from stim_gdsbp.kernels.pricing import COST_UNIT, DETOUR, IMPOSSIBLE_COST, Prices
 from stim_gdsbp.kernels.tally import Tally, complete, count_up, margin_if_isolated, wipe
 from stim_gdsbp.kernels.vectors import LANES, lowest_bit
 
@@ -199,6 +199,14 @@ def _finish_leg(
 
 
 @step
+def _is_possible(pool: Pool, row: int, costs: np.ndarray) -> bool:
+    dearest = 0
+    for k in range(pool.sizes[row]):
+        dearest = max(dearest, costs[pool.holders[row, pool.members[row, k]]])
+    return dearest < IMPOSSIBLE_COST
+
+
+@step
 def _play_round(
     graph: ColumnGraph, space: Workspace, stage: Stage, costs: np.ndarray, seats: Seats, seat: int
 ) -> tuple[int, float]:
@@ -209,7 +217,7 @@ def _play_round(
     outcome = MENDED
     for lane in range(seat * stage.width, (seat + 1) * stage.width):
         outcome = _finish_leg(graph, space, stage, costs, seats, seat, lane)
-    if stage.only_isolated:
+    if stage.only_isolated and _is_possible(space.pool, seats.best[seat], costs):
         return SETTLED, min(stage.safe_lead + margin / _MESSAGE_UNIT, LARGEST_LEAD)
     seats.rounds[seat] += 1
     best, is_over = seats.best[seat], seats.rounds[seat] == stage.max_rounds
@@ -218,7 +226,7 @@ def _play_round(
         is_sure = (
             seats.votes[best] >= stage.min_votes and lead(space.pool, seats.votes, best, stage.vote_weight) > safe_lead
         )
-        if is_sure or (is_over and stage.is_last):
+        if (is_sure and _is_possible(space.pool, best, costs)) or (is_over and stage.is_last):
             return SETTLED, _settle(graph, space, stage, costs, seats, seat)
     if not (is_over and stage.is_last):
         return UNSETTLED if is_over else NONE, 0.0
@@ -229,12 +237,15 @@ def _play_round(
 def _write_answer(
     graph: ColumnGraph, pool: Pool, row: int, observables: Observables, batch: Batch, prices: Prices, shot: int
 ) -> None:
+    stand_ins = prices.stand_ins[min(shot, len(prices.stand_ins) - 1)]
     for k in range(pool.sizes[row]):
-        mechanism = pool.holders[row, pool.members[row, k]]
+        mechanism = int64(pool.holders[row, pool.members[row, k]])
         if counts_here(graph, mechanism, pool.members[row, k]):
-            stand_in = int64(prices.stand_ins[min(shot, len(prices.stand_ins) - 1), mechanism])
-            record_value(observables, batch, shot, stand_in >> 2, stand_in & 3)
-            batch.converged[shot] &= prices.costs[min(shot, len(prices.costs) - 1), mechanism] < IMPOSSIBLE_COST
+            while stand_ins[mechanism] >= DETOUR:
+                link = stand_ins[mechanism] - DETOUR
+                record_value(observables, batch, shot, stand_ins[link] >> 2, stand_ins[link] & 3)
+                mechanism ^= graph.mechanism_partners[link]
+            record_value(observables, batch, shot, stand_ins[mechanism] >> 2, stand_ins[mechanism] & 3)
 
 
 @kernel
@@ -274,6 +285,9 @@ def run_stage(
             if verdict != NONE:
                 seats.verdicts[shot], seats.shots[seat] = verdict, NONE
             if verdict == SETTLED:
-                batch.converged[shot], batch.confidences[shot] = seats.best[seat] != NONE, confidence
+                batch.converged[shot] = seats.best[seat] != NONE and _is_possible(
+                    space.pool, seats.best[seat], own_costs
+                )
+                batch.confidences[shot] = confidence
                 _write_answer(graph, space.pool, max(seats.best[seat], 2 * seat), observables, batch, prices, shot)
     return False

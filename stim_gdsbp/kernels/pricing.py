@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.kernels.jit import inline, kernel, uint64
+from stim_gdsbp.kernels.jit import inline, kernel, step, uint64
 from stim_gdsbp.kernels.vectors import LANES, load, log2, store
 
 COST_UNIT = 1024  # a nat
 IMPOSSIBLE_COST = 120 * COST_UNIT
+DETOUR = 2**31
 _SQUEEZED_ABOVE = 30.0  # nats; rarer errors keep their order, but cost less than twice this
 _RARE = math.exp(-_SQUEEZED_ABOVE)
 
@@ -24,13 +25,14 @@ class Outcomes(NamedTuple):
     copy_starts: np.ndarray  # mechanism -> its first entry of `copies`
     copies: np.ndarray  # further outcomes with the same symptom
     unseen: np.ndarray  # those that flip an observable and no check
+    links: np.ndarray  # rows (column, column, mechanism), of the links that are not one quaternary node
 
 
 class Prices(NamedTuple):
     """A row a shot, or one row for all."""
 
     costs: np.ndarray  # by mechanism
-    stand_ins: np.ndarray  # by mechanism: its likeliest outcome. With no copies, one row serves all shots.
+    stand_ins: np.ndarray  # by mechanism: its likeliest outcome, or DETOUR + a link; one row if no copies or links
     baselines: np.ndarray  # by node
     hidden: np.ndarray  # the least cost, in nats, of an unseen outcome
 
@@ -39,6 +41,19 @@ class Prices(NamedTuple):
 def _odds(priors: np.ndarray, baseline: np.ndarray, outcome: int) -> float:
     node = uint64(outcome >> 2)
     return priors[node, uint64((outcome & 3) ^ baseline[node])] / priors[node, baseline[node]]
+
+
+@step
+def _take_detours(outcomes: Outcomes, costs: np.ndarray, stand_ins: np.ndarray) -> None:
+    """A column can also come about as a link and that link's other column, which matters if it is rare by itself."""
+    improved = True
+    while improved:
+        improved = False
+        for k in range(len(outcomes.links)):
+            first, second, link = outcomes.links[k, 0], outcomes.links[k, 1], outcomes.links[k, 2]
+            if abs(costs[first] - costs[second]) > costs[link]:
+                dear, cheap = (first, second) if costs[first] > costs[second] else (second, first)
+                costs[dear], stand_ins[dear], improved = costs[cheap] + costs[link], DETOUR + link, True
 
 
 @kernel
@@ -68,6 +83,8 @@ def price(outcomes: Outcomes, priors: np.ndarray, scratch: np.ndarray, prices: P
             store(scratch, block, log2(load(scratch, block)))
         for mechanism in range(len(costs)):
             costs[mechanism] += int(0.5 - COST_UNIT * math.log(2) * scratch[mechanism // LANES, mechanism % LANES])
+        if len(outcomes.links):
+            _take_detours(outcomes, costs, prices.stand_ins[row])
         likeliest = 0.0
         for outcome in outcomes.unseen:
             likeliest = max(likeliest, _odds(own, baseline, outcome))

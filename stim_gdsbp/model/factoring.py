@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from stim_gdsbp.model.symptoms import Symptoms, rank_in_group, row_of_entry
-from stim_gdsbp.model.triples import find_triples, is_disjoint_union
+from stim_gdsbp.model.triples import find_triples, is_disjoint_union, looks_like_a_measurement
 
 
 class Factoring(NamedTuple):
@@ -70,7 +70,7 @@ def factor(outcomes: Symptoms, num_quaternary: int) -> Factoring:
 def _choose_links(symptoms: Symptoms, nodes: np.ndarray) -> np.ndarray:
     """Rows (a, b, link), in which no link is also an a or a b."""
     triples = find_triples(symptoms)
-    unions = triples[is_disjoint_union(symptoms, triples)]
+    unions = triples[is_disjoint_union(symptoms, triples) & ~looks_like_a_measurement(symptoms)[triples[:, 2]]]
     is_union = np.bincount(unions[:, 2], minlength=len(symptoms)) > 0
     # What is no union of others stays within a sector, such as the X checks of a CSS code.
     sector = np.append(sectors(symptoms.detectors[np.flatnonzero(~is_union)]), -1)

@@ -74,6 +74,7 @@ class GDSMatrix:
         errors = read_errors(dem)
         declared = None
         if heralds is not None:
+            _validate.instance("heralds", heralds, Iterable, "Give a list of detector indices.")
             declared = np.zeros(errors.symptoms.detectors.shape[1], bool)
             declared[[_validate.integer("A herald", index, 0, len(declared) - 1) for index in heralds]] = True
         matrix = cls._from_errors(errors, declared)

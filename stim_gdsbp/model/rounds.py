@@ -6,7 +6,7 @@ from stim_gdsbp.model.dem import Block, FoldedModel
 
 _ADVICE = (
     "Give every DETECTOR a time coordinate, as in DETECTOR(x, y, 0) with SHIFT_COORDS(0, 0, 1) after each round, "
-    "or give the Window detectors_per_round or rounds."
+    "or give a Window(size, stride) of your own detectors_per_round or rounds."
 )
 
 
@@ -33,4 +33,6 @@ def times_from_coordinates(model: FoldedModel, root: Block, axis: int | None) ->
     times[detectors[::-1]] = np.round((own[lines] + np.cumsum(steps[lines]))[has_time], 6)[::-1]
     if len(missing := np.flatnonzero(np.isnan(times))):
         raise ValueError(f"Windows need rounds, but detector D{missing[0]} has no time coordinate. {_ADVICE}")
+    if len(np.unique(times)) == 1 and any(isinstance(item, Block) and model.extent(item).shift for item in root.items):
+        raise ValueError(f"Windows need rounds, but the detectors' time coordinate never changes. {_ADVICE}")
     return times

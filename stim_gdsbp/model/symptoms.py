@@ -112,23 +112,24 @@ class Symptoms:
 
 
 class KeyIndex:
-    """Finds rows by their keys."""
+    """Finds rows by their keys, which are spread evenly enough for their top bits to pick a bucket."""
 
     def __init__(self, keys: np.ndarray) -> None:
-        self._keys = keys
-        self._order = np.argsort(keys[:, 0], kind="stable")
-        self._sorted = keys[self._order, 0]
-        self._shift = np.uint64(60 - len(keys).bit_length())
-        self._seen = np.zeros(16 << len(keys).bit_length(), bool)
-        self._seen[self._sorted >> self._shift] = True
+        self._order = np.append(np.argsort(keys[:, 0], kind="stable"), -1)
+        padded = np.vstack([keys, np.full((1, 2), np.iinfo(np.uint64).max, np.uint64)])
+        self._firsts, self._seconds = padded[self._order].T.copy()
+        self._shift = np.uint64(61 - len(keys).bit_length())
+        sizes = np.bincount((keys[:, 0] >> self._shift).astype(np.int64), minlength=8 << len(keys).bit_length())
+        self._is_used, self._starts = sizes > 0, (np.cumsum(sizes) - sizes).astype(np.uint32)
 
     def may_hold(self, first_words: np.ndarray) -> np.ndarray:
         """A cheap filter, with false positives only."""
-        return self._seen[first_words >> self._shift]
+        return self._is_used[first_words >> self._shift]
 
     def find(self, keys: np.ndarray) -> np.ndarray:
         """The first row with each key, or -1."""
-        if not len(self._keys):
-            return np.full(len(keys), -1)
-        rows = self._order[np.minimum(np.searchsorted(self._sorted, keys[:, 0]), len(self._order) - 1)]
-        return np.where((self._keys[rows] == keys).all(axis=1), rows, -1)
+        firsts, seconds = keys.T
+        places, behind = self._starts[firsts >> self._shift], np.arange(len(keys))
+        while len(behind := behind[self._firsts[places[behind]] < firsts[behind]]):
+            places[behind] += 1
+        return np.where((self._firsts[places] == firsts) & (self._seconds[places] == seconds), self._order[places], -1)

@@ -33,7 +33,7 @@ def find_triples(symptoms: Symptoms) -> np.ndarray:
     for gap in range(1, _LONGEST_RUN):
         places = places[earlier[places] >= gap]
         likely = places[index.may_hold(first_words[places] ^ first_words[places - gap])]
-        third = index.find(keys[likely] ^ keys[likely - gap])
+        third = index.find(keys.take(likely, axis=0) ^ keys.take(likely - gap, axis=0))
         hits = likely[third >= 0]
         found.append(np.stack([members[hits - gap], members[hits], seen[third[third >= 0]]], axis=1))
         if not len(places):
@@ -48,7 +48,7 @@ def is_disjoint_union(symptoms: Symptoms, triples: np.ndarray) -> np.ndarray:
     return weights[:, 0] + weights[:, 1] == weights[:, 2]
 
 
-def _looks_like_a_measurement(symptoms: Symptoms) -> np.ndarray:
+def looks_like_a_measurement(symptoms: Symptoms) -> np.ndarray:
     """Marks mechanisms with two detectors that no other mechanism flips together.
 
     That never holds for a qubit's error. Two checks that read the qubit alike are both flipped by a second error of
@@ -56,7 +56,7 @@ def _looks_like_a_measurement(symptoms: Symptoms) -> np.ndarray:
     """
     pairs = np.flatnonzero(symptoms.weights == 2)
     ends = symptoms.detectors[pairs].indices
-    matrix = symptoms.detectors.astype(np.int32)
+    matrix = _without_huge_rows(symptoms).detectors.astype(np.int32)
     together = matrix.T @ matrix
     lonely = np.zeros(len(symptoms), bool)
     if len(pairs):
@@ -70,7 +70,7 @@ def choose_qubits(symptoms: Symptoms) -> np.ndarray:
     used = np.zeros(len(symptoms), bool)
     if not len(triples):
         return triples
-    doubtful = _looks_like_a_measurement(_without_huge_rows(symptoms))[triples].any(axis=1)
+    doubtful = looks_like_a_measurement(symptoms)[triples].any(axis=1)
     likely = triples[~doubtful]
     chosen = [_pack(symptoms, likely, used)]
     # Stim merged two qubits' errors where a triple is blocked by one member, and its other two have no alternative.
@@ -84,7 +84,7 @@ def choose_qubits(symptoms: Symptoms) -> np.ndarray:
 
 def _without_huge_rows(symptoms: Symptoms) -> Symptoms:
     """Counting detector pairs is quadratic in a mechanism's weight, so mechanisms no qubit would give are skipped."""
-    if symptoms.weights.max() <= _LONGEST_RUN:
+    if symptoms.weights.max(initial=0) <= _LONGEST_RUN:
         return symptoms
     detectors = symptoms.detectors.copy()
     detectors.data[symptoms.weights[row_of_entry(detectors)] > _LONGEST_RUN] = 0
@@ -92,18 +92,25 @@ def _without_huge_rows(symptoms: Symptoms) -> Symptoms:
     return Symptoms(detectors, symptoms.observables)
 
 
+def _any_of_three(rows: np.ndarray) -> np.ndarray:
+    """Several times faster than numpy's reduction along so short an axis."""
+    return rows[:, 0] | rows[:, 1] | rows[:, 2]
+
+
 def _pack(symptoms: Symptoms, triples: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Disjoint triples of unused mechanisms, serving first the mechanisms with fewest choices. Marks them used."""
     chosen = [triples[:0]]
-    while len(triples := triples[~used[triples].any(axis=1)]):
+    while len(triples := triples[~_any_of_three(used[triples])]):
         choices = np.bincount(triples.ravel(), minlength=len(used))[triples]
         tie_break = scramble(np.arange(len(triples)), 0)
         overlapping = ~is_disjoint_union(symptoms, triples)
         rank = np.empty(len(triples), np.int64)
-        merit = (choices.min(axis=1) * 2 + overlapping).astype(np.uint64) << np.uint64(40)
-        rank[np.argsort(merit | (tie_break >> np.uint64(24)), kind="stable")] = np.arange(len(triples))
+        merit = (np.minimum(np.minimum(*choices.T[:2]), choices[:, 2]) * 2 + overlapping).astype(
+            np.uint64
+        ) << np.uint64(40)
+        rank[np.argsort(merit | (tie_break >> np.uint64(24)))] = np.arange(len(triples))
         best = np.full(len(used), len(triples))
         np.minimum.at(best, triples.ravel(), np.repeat(rank, 3))
-        chosen.append(triples[(best[triples] == rank[:, None]).all(axis=1)])
+        chosen.append(triples[~_any_of_three(best[triples] != rank[:, None])])
         used[chosen[-1]] = True
     return np.concatenate(chosen)

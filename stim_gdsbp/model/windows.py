@@ -92,7 +92,8 @@ class Timeline:
         if (span := int((lasts - firsts).max(initial=0))) > self.size < total:
             raise ValueError(
                 f"An error flips detectors {span} rounds apart, which a window of {self.size} rounds cannot see. "
-                "Use a larger size or, if the detectors' coordinate is not time, give detectors_per_round or rounds."
+                "Use a larger size or, if the detectors' coordinate is not time, a Window(size, stride) of your own "
+                "with detectors_per_round or rounds."
             )
         if heralds is None:
             is_herald = find_heralds(symptoms[symptoms.distinct()[0]], None)

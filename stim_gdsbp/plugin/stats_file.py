@@ -68,7 +68,7 @@ def read_stats(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
         delimiter, names = ",", list[str]()
         with open(path, "rb") as stream:
             for number, line in numbered_lines(stream):
-                if not line.strip(',;\t|" ') or line.startswith("#"):
+                if not line.strip(',;\t|" ') or line.lstrip().startswith("#"):
                     continue
                 try:
                     if "shots" in line.lower() and (header := _header(line)):

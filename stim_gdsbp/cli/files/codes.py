@@ -7,7 +7,7 @@ from collections.abc import Callable
 from stim_gdsbp import codes
 from stim_gdsbp._text import quoted
 from stim_gdsbp.cli.files.matrices import read_matrix
-from stim_gdsbp.cli.files.streams import SEPARATORS, data_lines, mostly_outside, reading
+from stim_gdsbp.cli.files.streams import SEPARATORS, data_lines, mostly_outside, reading, refuse_blank_cells
 from stim_gdsbp.codes.code import Code
 from stim_gdsbp.codes.noise import DataRate
 
@@ -66,7 +66,9 @@ def read_code(flags: argparse.Namespace) -> Code:
 def _read_stabilizers(path: str) -> Code:
     with reading(path) as stream:
         rows: list[str] = []
-        for number, line in data_lines(stream, mostly_outside("IXYZ_+-")):
+        lines = list(data_lines(stream, mostly_outside("IXYZ_+-")))
+        refuse_blank_cells(lines)
+        for number, line in lines:
             words = [word for word in SEPARATORS.split(line.replace("\u2212", "-")) if word.strip("+-")]
             # Single letters are the cells of one row; longer words are a row each.
             for word in ["".join(words)] if all(len(word.lstrip("+-")) == 1 for word in words) else words:

@@ -13,7 +13,7 @@ import numpy as np
 
 from stim_gdsbp import _limits
 from stim_gdsbp._text import numbered_lines, quoted
-from stim_gdsbp.cli.files.streams import SEPARATORS, data_lines, mostly_outside, reading
+from stim_gdsbp.cli.files.streams import SEPARATORS, data_lines, mostly_outside, reading, refuse_blank_cells
 from stim_gdsbp.codes import gf2
 
 Rows = list[tuple[int, list[str]]]  # line numbers and words
@@ -30,13 +30,16 @@ def read_matrix(path: str, name: str) -> np.ndarray:
         banner = next(
             (line.lower() for _, line in numbered_lines(io.BytesIO(data)) if "%%matrixmarket" in line.lower()), None
         )
-        lines = data_lines(io.BytesIO(data), mostly_outside("0123456789.+-"))
+        lines = list(data_lines(io.BytesIO(data), mostly_outside("0123456789.+-")))
         rows = [(number, [word for word in SEPARATORS.split(line) if word]) for number, line in lines]
         if not (rows := [row for row in rows if row[1]]):
             raise ValueError("the file holds no matrix")
         if banner is not None:
             return _from_matrix_market(SEPARATORS.split(banner), rows)
-        return _from_alist(rows) if path.lower().endswith(".alist") else _from_table(rows)
+        if path.lower().endswith(".alist"):
+            return _from_alist(rows)
+        refuse_blank_cells(lines)
+        return _from_table(rows)
 
 
 def _zeros(rows: int, columns: int) -> np.ndarray:

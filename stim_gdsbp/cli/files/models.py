@@ -73,7 +73,7 @@ def _is_title(line: str) -> bool:
 
 
 def _parse(kind: Any, stream: Any) -> Any:
-    lines = [(number, line) for number, line in numbered_lines(stream) if line and not line.startswith("#")]
+    lines = [(number, line.lstrip()) for number, line in numbered_lines(stream) if line.lstrip()[:1] not in ("", "#")]
     _check_blocks(lines)
     if lines and _fault(kind, _tidy(lines[0][1])) and _is_title(lines[0][1]) and len(lines) > 1:
         note_title(*lines.pop(0))

@@ -8,7 +8,7 @@ import pathlib
 import re
 import tempfile
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import stim
@@ -32,13 +32,21 @@ class Record(NamedTuple):
         return self.detectors + self.observables
 
 
-def read_shots(stream: IO[bytes], form: str, record: Record, chunk: int) -> Iterator[np.ndarray]:
+def read_shots(stream: Any, form: str, record: Record, chunk: int) -> Iterator[np.ndarray]:
     """Arrays of 0 and 1 with `chunk` rows, a multiple of 64. Only the last may have fewer."""
+    if form in ("b8", "r8", "ptb64") and _looks_like_text(stream.peek(4096)):
+        raise ValueError(f"line 1: this is text, and not the binary format {form}. Give the format, such as 01")
     if form in ("b8", "ptb64"):
         return _read_packed(stream, form, record.width, chunk)
     if form == "r8":
         return _read_runs(stream, record.width, chunk)
     return _read_text(stream, form, record, chunk)
+
+
+def _looks_like_text(head: bytes) -> bool:
+    """Any bytes are valid in a binary format, so text would otherwise be decoded, to nonsense."""
+    text = re.fullmatch(rb"(\xef\xbb\xbf)?[0-9,;\t\r\n shotDL]{9,}", head)
+    return bool(text and re.search(rb"[0-9t]\r?\n|[01]{32}", head) and len(set(head)) > 1)
 
 
 def _read_packed(stream: IO[bytes], form: str, width: int, chunk: int) -> Iterator[np.ndarray]:

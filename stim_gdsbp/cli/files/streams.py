@@ -75,6 +75,22 @@ def data_lines(
         raise ValueError(f"line {titles[0][0]}: {quoted(titles[0][1])} is not data, and no data follows")
 
 
+def refuse_blank_cells(lines: list[tuple[int, str]]) -> None:
+    """A row's entries are read without their places, so a blank that stands for 0 or I would shift the rest."""
+    filled = [
+        (
+            number,
+            [place for place, cell in enumerate(re.split("[,;|\t]", line)) if SEPARATORS.sub("", cell).strip("+-")],
+        )
+        for number, line in lines
+        if re.search("[,;|]", line) or "\t" in line.strip()
+    ]
+    filled = [row for row in filled if row[1]]
+    for number, places in filled:
+        if places != list(range(filled[0][1][0], places[-1] + 1)):
+            raise ValueError(f"line {number}: it has a blank cell. Write each 0 or identity out")
+
+
 def note_title(number: int, line: str) -> None:
     print(f"Note: took line {number}, {quoted(line)}, for a title.", file=sys.stderr)
 
