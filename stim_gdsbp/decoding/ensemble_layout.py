@@ -61,9 +61,17 @@ def lay_out_search(factoring: Factoring, graph: ColumnGraph) -> Search:
     columns, links = factoring.columns, factoring.links
     by_mechanism = columns.followed_by(columns[links[:, 0]] ^ columns[links[:, 1]]).detectors
     checks, heaviest = graph.check_ranks[by_mechanism.indices], int(np.diff(by_mechanism.indptr).max(initial=0))
+    num_checks, bits = len(graph.check_ranks), by_mechanism.shape[0].bit_length()
+    check_buckets = scramble(np.arange(num_checks), 0) % np.uint64(1 << bits)
+    buckets = xor_by_row(by_mechanism, check_buckets[checks]).astype(np.int64)
+    groups = np.append(checks, num_checks + buckets)
     return Search(
-        check_starts=starts_of(checks, len(graph.check_ranks)),
-        check_mechanisms=indices(row_of_entry(by_mechanism)[np.argsort(checks, kind="stable")]),
+        option_starts=starts_of(groups, num_checks + (1 << bits)),
+        options=indices(
+            np.append(row_of_entry(by_mechanism), np.arange(len(buckets)))[np.argsort(groups, kind="stable")]
+        ),
+        check_buckets=indices(check_buckets),
+        mechanism_buckets=indices(buckets),
         mechanism_starts=indices(by_mechanism.indptr),
         mechanism_checks=checks,
         mechanism_columns=indices(np.append(np.arange(len(columns)), links[:, 0])),
