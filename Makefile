@@ -13,7 +13,7 @@ demo: $(VENV)/.has-demo
 	$(BIN)/python examples/demo_report.py out/demo.csv out/demo.png
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
