@@ -37,8 +37,8 @@ def push_all(stream, shot):
 
 
 def streaming(algorithm, streams):
-    """The two lengths take turns, so that they meet the same conditions."""
-    decoders, shots, latencies = {}, {}, {}
+    """The two lengths take turns a round at a time, so that they meet the same conditions."""
+    decoders, shots = {}, {}
     for rounds in 1000, 10_000:
         circuit = workloads.surface(5, 0.002, rounds)
         shots[rounds] = iter(circuit.compile_detector_sampler(seed=SEED).sample(1 + streams * 10_000 // rounds))
@@ -51,8 +51,12 @@ def streaming(algorithm, streams):
             "value": tracemalloc.get_traced_memory()[1] / 1e6,
         }
         tracemalloc.stop()
-    for rounds in ([1000] * 10 + [10_000]) * streams:
-        latencies.setdefault(rounds, []).extend(push_all(decoders[rounds].stream(), next(shots[rounds])))
+
+    def pushes(rounds):
+        for shot in shots[rounds]:
+            yield from push_all(decoders[rounds].stream(), shot)
+
+    latencies = dict(zip(decoders, np.array(list(zip(pushes(1000), pushes(10_000)))).T))
     for rounds, seconds in latencies.items():
         for name, value in zip(
             ("mean", "median", "99th percentile"), (np.mean(seconds), *np.percentile(seconds, [50, 99]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.kernels.completion import Draft, flip
-from stim_gdsbp.kernels.jit import inline, int64, int64, step
+from stim_gdsbp.kernels.jit import inline, int64, step
 from stim_gdsbp.kernels.min_sum import Chains, ColumnGraph
 
 MOST_ERRORS = 4
