@@ -9,7 +9,7 @@ from stim_gdsbp.ensemble.forest import flip_cheapest_cycle
 from stim_gdsbp.ensemble.graph import WEIGHT_SHIFT, WEIGHT_UNIT
 from stim_gdsbp.ensemble.min_sum import LEAK, MEMORY_WIDTH, run_legs
 from stim_gdsbp.ensemble.perturbation import penalize, set_knobs
-from stim_gdsbp.ensemble.region import COLUMNS, LINKS, empty, extend, warm
+from stim_gdsbp.ensemble.region import CHECKS, COLUMNS, LINKS, empty, extend, warm
 from stim_gdsbp.ensemble.tally import count_up, next_lanes
 
 
@@ -73,6 +73,21 @@ def test_only_fresh_lanes_forget():
     once, settled = (plain_legs(bench, [3], iterations) for iterations in (1, 10))
     assert not np.array_equal(once, settled)
     assert np.array_equal(plain_legs(bench, [3], 1, fresh=1), np.column_stack([once[:, 0], settled[:, 1:]]))
+
+
+def test_each_message_stays_with_its_edge_as_the_region_grows():
+    random = np.random.default_rng(3)
+    bench, known = Bench(hypergraph(random, 12, 30)), {}
+    region, lanes = bench.search.region, bench.search.lanes
+    for hot in random.permutation(12):
+        columns = region_of(bench, [hot])
+        call(run_legs, region, lanes, bench.search.is_fired, 0, 17, 0, 0)
+        for place, check in enumerate(region.checks[: region.sizes[CHECKS]]):
+            for k in range(*region.check_starts[place : place + 2]):
+                edge = check, columns[region.check_columns[k]]
+                assert lanes.messages[k].tolist() == [known.get(edge, 0)] * 16
+                lanes.messages[k] = known[edge] = random.integers(1, 1000)
+    assert len(known) == len(bench.graph.check_columns)
 
 
 def test_each_lane_and_step_is_perturbed_differently_and_only_the_estimate_is_penalized():

@@ -10,7 +10,7 @@ from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.decoding.whole import Answers, Explanation, Request, WholeDecoder, concatenate
-from stim_gdsbp.ensemble.engine import confidence_of
+from stim_gdsbp.ensemble.shot import confidence_of
 from stim_gdsbp.kernels.engine import check_stop
 from stim_gdsbp.model.dem import Block, FoldedModel
 from stim_gdsbp.model.matrix import matrix_of

@@ -6,8 +6,7 @@ from stim_gdsbp.ensemble.completion import complete, forget_doubts, read_doubts
 from stim_gdsbp.ensemble.draft import IMPOSSIBLE, MENDED, TOO_FAR, Draft, flip, is_on, mark_defects, wipe
 from stim_gdsbp.ensemble.elimination import ANY_DOUBT
 from stim_gdsbp.ensemble.few_errors import cheapest_triple, find_explanations, key_of
-from stim_gdsbp.ensemble.forcing import flip_cheapest_sum, queue_columns
-from stim_gdsbp.ensemble.forest import flip_cheapest_cycle
+from stim_gdsbp.ensemble.forcing import flip_cheapest_logical, queue_columns
 from stim_gdsbp.ensemble.graph import COST_UNIT, IMPOSSIBLE_COST, NONE, WEIGHT_UNIT, Graph, Mechanisms
 from stim_gdsbp.ensemble.heap import LARGEST_KEY
 from stim_gdsbp.ensemble.linking import adopt
@@ -112,12 +111,8 @@ def enter_forced(graph: Graph, mechanisms: Mechanisms, costs: np.ndarray, settin
     length = queue_columns(
         graph, costs, search.weights, settings, search.region, search.lanes, forcing, draft, is_graph
     )
-    queue, changes, cluster = forcing.queue[:length], forcing.changes, search.completion.elimination
-    if is_graph:
-        is_found = flip_cheapest_cycle(graph, forcing.forest, queue, changes, settings.max_forced_cycles, draft)
-    else:
-        is_found = flip_cheapest_sum(graph, cluster, queue, changes, settings.max_forced_checks, draft)
-    if is_found:
+    cluster = search.completion.elimination
+    if flip_cheapest_logical(graph, settings, forcing, cluster, length, forcing.changes, draft, is_graph):
         adopt(graph, costs, draft, search.pairing, ranking.pool, CANDIDATE)
         enter_candidate(graph, mechanisms, costs, ranking, 0)
     wipe(draft)

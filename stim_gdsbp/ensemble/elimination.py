@@ -81,7 +81,7 @@ def add_column(graph: Graph, cluster: Elimination, column: int, count: int) -> b
     sums[1, at] ^= bit  # this bit stays set in what it is added to, where it now means the column
     shift = 63 - (pivot & 63)
     for turn in range(1, words + 1):
-        word = uint64((at + turn) % words)  # the word that tells which rows change goes last
+        word = uint64(at + turn - words * (at + turn >= words))  # the word that tells which rows change goes last
         image, targets, tests = sums[1, word], cluster.images[word], cluster.images[uint64(at)]
         if image and turn < words:
             for row in range(uint64(count)):

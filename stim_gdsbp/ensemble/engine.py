@@ -9,15 +9,13 @@ from stim_gdsbp.ensemble.factoring import factor
 from stim_gdsbp.ensemble.layout import lay_out_graph, lay_out_mechanisms, lay_out_outcomes, lay_out_parts
 from stim_gdsbp.ensemble.scheduler import FINISHED, NEEDS_ROOM, run_batch
 from stim_gdsbp.ensemble.settings import Settings
-from stim_gdsbp.ensemble.shot import Model, confidence_of
+from stim_gdsbp.ensemble.shot import Model
 from stim_gdsbp.ensemble.workspace import new_workspace, with_more_room
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.engine import EDGES_PER_CALL, Engine, OwnPriors, check_stop
 from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
 from stim_gdsbp.model.triples import catalogue_of
-
-__all__ = ["EnsembleEngine", "confidence_of"]
 
 # Elimination takes memory quadratic in a cluster's checks, so room for more is made only for a shot that needs it.
 _CLUSTER_ROOM = 4096

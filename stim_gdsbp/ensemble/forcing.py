@@ -11,7 +11,7 @@ import numpy as np
 
 from stim_gdsbp.ensemble.draft import Draft, flip, is_on
 from stim_gdsbp.ensemble.elimination import Elimination, add_column, admit
-from stim_gdsbp.ensemble.forest import Forest
+from stim_gdsbp.ensemble.forest import Forest, flip_cheapest_cycle
 from stim_gdsbp.ensemble.graph import NONE, WEIGHT_UNIT, Graph
 from stim_gdsbp.ensemble.min_sum import Lanes
 from stim_gdsbp.ensemble.region import CHECKS, COLUMNS, Region
@@ -29,6 +29,8 @@ class Forcing(NamedTuple):
     rank_starts: np.ndarray
     changes: np.ndarray  # by column: about what flipping it changes in the draft's cost
     degrees: np.ndarray  # by check, and zero between uses: rows (its number of offers, the XOR of their places)
+    first_outsiders: np.ndarray  # by check: 1 + the first column of its list, or 0
+    next_outsiders: np.ndarray  # the same by column
     forest: Forest
 
 
@@ -41,6 +43,25 @@ def _offer(forcing: Forcing, count: int, column: int, rank: int, is_wanted: bool
 @inline
 def _rank(doubt: int) -> int:
     return min(max(RANKS // 4 + (doubt >> _RANK_SHIFT), 1), RANKS - 1)
+
+
+@inline
+def _outside_doubt(graph: Graph, weights: np.ndarray, settings: Settings, column: int) -> int:
+    degree = int64(graph.column_starts[uint64(column + 1)] - graph.column_starts[uint64(column)])
+    return weights[uint64(column)] + (int(settings.forced_outside_doubt * WEIGHT_UNIT) * max(degree, 2) >> 1)
+
+
+@step
+def list_outsiders(graph: Graph, weights: np.ndarray, settings: Settings, forcing: Forcing) -> None:
+    """For new weights. Lists the columns that are likely enough to offer from outside the region, by first check."""
+    cap = int(settings.max_forced_doubt * WEIGHT_UNIT)
+    for check in range(len(forcing.first_outsiders)):
+        forcing.first_outsiders[check] = 0
+    for column in range(len(weights) - 1, -1, -1):
+        is_usable = graph.column_is_watched[uint64(column)] & (not graph.is_open[uint64(column)])
+        if is_usable & (_outside_doubt(graph, weights, settings, column) <= cap):
+            check = graph.column_checks[graph.column_starts[column]]
+            forcing.next_outsiders[column], forcing.first_outsiders[check] = forcing.first_outsiders[check], column + 1
 
 
 @step
@@ -56,19 +77,14 @@ def _list_offers(
         column, doubt = region.columns[place], least_of(load(lanes.posteriors, place))
         is_usable = graph.column_is_watched[column] & (not graph.is_open[column]) & (not is_on(draft, column))
         count = _offer(forcing, count, column, _rank(doubt), is_usable & (doubt <= cap))
-    surcharge = int(settings.forced_outside_doubt * WEIGHT_UNIT)
-    for check in region.checks[: region.sizes[CHECKS] * (surcharge < cap)]:
-        if region.heat[check] or not graph.check_is_watched[check]:
-            continue
-        for edge in range(graph.check_starts[check], graph.check_starts[check + 1]):
-            column = graph.check_columns[edge]
-            first, stop = graph.column_starts[column], graph.column_starts[column + 1]
-            doubt = weights[column] + surcharge * max(int64(stop - first), 2) // 2
-            if (doubt <= cap) & (graph.column_checks[first] == check) & (region.column_places[column] == 0):
-                is_usable = not (graph.is_open[column] or is_on(draft, column))
-                for k in range(first, stop):
-                    is_usable &= region.check_places[graph.column_checks[k]] != 0
-                count = _offer(forcing, count, column, _rank(doubt), is_usable)
+    for check in region.checks[: region.sizes[CHECKS]]:
+        column = int64(forcing.first_outsiders[check]) - 1
+        while column != NONE and not region.heat[check]:
+            is_usable = (region.column_places[column] == 0) & (not is_on(draft, column))
+            for k in range(graph.column_starts[column], graph.column_starts[column + 1]):
+                is_usable &= region.check_places[graph.column_checks[k]] != 0
+            count = _offer(forcing, count, column, _rank(_outside_doubt(graph, weights, settings, column)), is_usable)
+            column = int64(forcing.next_outsiders[column]) - 1
     return count
 
 
@@ -152,7 +168,6 @@ def queue_columns(
 def flip_cheapest_sum(
     graph: Graph, cluster: Elimination, columns: np.ndarray, changes: np.ndarray, most_checks: int, draft: Draft
 ) -> bool:
-    """Multiplies the draft by a logical operator, and tells whether it found one."""
     sums, limit = cluster.sums, min(most_checks, cluster.images.shape[1])
     count, best, least = 0, NONE, 2**62
     for column in columns:
@@ -181,3 +196,21 @@ def flip_cheapest_sum(
     for slot in range(count):
         cluster.slots[cluster.reached[slot]] = 0
     return best != NONE
+
+
+@inline
+def flip_cheapest_logical(
+    graph: Graph,
+    settings: Settings,
+    forcing: Forcing,
+    cluster: Elimination,
+    length: int,
+    changes: np.ndarray,
+    draft: Draft,
+    is_graph: bool,
+) -> bool:
+    """Multiplies the draft by a logical operator among the queue's first columns, and tells whether it found one."""
+    columns = forcing.queue[:length]
+    if is_graph:
+        return flip_cheapest_cycle(graph, forcing.forest, columns, changes, settings.max_forced_cycles, draft)
+    return flip_cheapest_sum(graph, cluster, columns, changes, settings.max_forced_checks, draft)

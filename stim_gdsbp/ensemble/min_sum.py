@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.ensemble.region import CHECKS, COLUMNS, EDGES, LINKS, Region
+from stim_gdsbp.ensemble.region import CHECKS, COLUMNS, LINKS, Region
 from stim_gdsbp.kernels.jit import inline, int64, step, uint64
 from stim_gdsbp.kernels.vectors import (
     LANES,
+    doubled,
     fraction_of,
     from_bits,
     is_negative,
@@ -36,7 +37,8 @@ NUM_KNOBS = 7
 class Lanes(NamedTuple):
     """By the region's numbers. int16 arrays have a column for each lane, and uint16 arrays a bit."""
 
-    messages: np.ndarray  # by edge, from check to column
+    messages: np.ndarray  # beside Region.check_columns, from check to column
+    message_starts: np.ndarray  # Region.check_starts as it was when they were last updated
     link_messages: np.ndarray  # from whichever end of the link was updated last
     posteriors: np.ndarray
     priors: np.ndarray  # the part of the posterior that is not from checks
@@ -49,6 +51,24 @@ class Lanes(NamedTuple):
     decisions: np.ndarray
     known: np.ndarray  # like Region.sizes: how much of the region has a state
     largest_message: int
+
+
+@inline
+def _carry_messages_over(region: Region, lanes: Lanes, keep: Any) -> None:
+    """A check's new edges come before its old ones, so messages only move up, and the last can move first."""
+    known, checks = lanes.known[CHECKS], region.sizes[CHECKS]
+    for k in range(uint64(region.check_starts[known]), uint64(region.check_starts[checks])):
+        store(lanes.messages, k, shorts(0))
+    for check in range(known - 1, -1, -1):
+        first, stop = int64(region.check_starts[check]), int64(region.check_starts[check + 1])
+        shift = stop - int64(lanes.message_starts[check + 1])
+        first_old = int64(lanes.message_starts[check]) + shift
+        for k in range(stop - 1, first_old - 1, -1):
+            store(lanes.messages, k, load(lanes.messages, k - shift) & keep)
+        for k in range(first, first_old):
+            store(lanes.messages, k, shorts(0))
+    for check in range(uint64(checks + 1)):
+        lanes.message_starts[check] = region.check_starts[check]
 
 
 @inline
@@ -65,11 +85,11 @@ def _start_legs(region: Region, lanes: Lanes, fresh: int) -> None:
         store(lanes.offsets, column, offset)
         store(lanes.priors, column, cost + ((load(lanes.priors, column) - cost) & kept))
         store(lanes.posteriors, column, cost + ((load(lanes.posteriors, column) - cost) & kept))
-    for size, messages in (EDGES, lanes.messages), (LINKS, lanes.link_messages):
-        for k in range(uint64(lanes.known[size])):
-            store(messages, k, load(messages, k) & keep)
-        for k in range(lanes.known[size], region.sizes[size]):
-            store(messages, k, zero)
+    for k in range(uint64(lanes.known[LINKS])):
+        store(lanes.link_messages, k, load(lanes.link_messages, k) & keep)
+    for k in range(lanes.known[LINKS], region.sizes[LINKS]):
+        store(lanes.link_messages, k, zero)
+    _carry_messages_over(region, lanes, keep)
     for k in range(len(lanes.known)):
         lanes.known[k] = region.sizes[k]
 
@@ -93,7 +113,7 @@ def _column_pass(region: Region, lanes: Lanes) -> None:
             store(lanes.link_messages, region.link_ids[end], select(is_best, to_best, to_others))
         cost, posterior = least + load(lanes.offsets, column), load(lanes.posteriors, column)
         pull = fraction_of(posterior - cost, load(lanes.strengths, column))
-        prior = maximum(minimum(cost + pull + pull, shorts(LARGEST_PRIOR)), shorts(-LARGEST_PRIOR))
+        prior = maximum(minimum(cost + doubled(pull), shorts(LARGEST_PRIOR)), shorts(-LARGEST_PRIOR))
         store(lanes.posteriors, column, prior + posterior - load(lanes.priors, column))
         store(lanes.priors, column, prior)
 
@@ -119,17 +139,17 @@ def _check_pass(region: Region, lanes: Lanes, is_fired: np.ndarray, is_reversed:
         least = second = shorts(lanes.largest_message) if region.heat[region.checks[check]] else leak
         for k in range(first, stop):
             posterior = load(lanes.posteriors, region.check_columns[k])
-            told, mismatch = posterior - load(lanes.messages, region.check_edges[k]), mismatch ^ posterior
-            store(lanes.scratch, k - first, told)
+            told, mismatch = posterior - load(lanes.messages, k), mismatch ^ posterior
+            store(lanes.messages, k, told)
             size = magnitude(told)
             parity, least, second = parity ^ told, minimum(least, size), minimum(second, maximum(least, size))
-        parity, unsatisfied = _signs(parity), minimum(unsatisfied, mismatch)
-        to_others = ((least - fraction_of(least, shrink)) ^ parity) - parity
-        to_least = ((second - fraction_of(second, shrink)) ^ parity) - parity
+        unsatisfied = minimum(unsatisfied, mismatch)
+        to_others, to_least = least - fraction_of(least, shrink), second - fraction_of(second, shrink)
         for k in range(first, stop):
-            told = load(lanes.scratch, k - first)
-            message = (select(magnitude(told) == least, to_least, to_others) ^ _signs(told)) - _signs(told)
-            store(lanes.messages, region.check_edges[k], message)
+            told = load(lanes.messages, k)
+            signs = _signs(told ^ parity)
+            message = (select(magnitude(told) == least, to_least, to_others) ^ signs) - signs
+            store(lanes.messages, k, message)
             store(lanes.posteriors, region.check_columns[k], told + message)
     return to_bits(is_negative(unsatisfied))
 

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from stim_gdsbp.ensemble.draft import is_on, wipe
-from stim_gdsbp.ensemble.forcing import flip_cheapest_sum
-from stim_gdsbp.ensemble.forest import flip_cheapest_cycle
+from stim_gdsbp.ensemble.forcing import flip_cheapest_logical
 from stim_gdsbp.ensemble.gap import Paths
 from stim_gdsbp.ensemble.graph import COST_UNIT, WEIGHT_UNIT, Graph, Parts
 from stim_gdsbp.ensemble.heap import pop, push
@@ -22,12 +21,8 @@ def _cheap_logical_odds(
     graph: Graph, costs: np.ndarray, settings: Settings, search: Search, count: int, is_graph: bool
 ) -> float:
     """Of a logical operator among the first columns of forcing's queue, or 0."""
-    draft, forcing, cost = search.draft, search.forcing, 0
-    if is_graph:
-        flip_cheapest_cycle(graph, forcing.forest, forcing.queue[:count], costs, settings.max_forced_cycles, draft)
-    else:
-        cluster = search.completion.elimination
-        flip_cheapest_sum(graph, cluster, forcing.queue[:count], costs, settings.max_forced_checks, draft)
+    draft, cost = search.draft, 0
+    flip_cheapest_logical(graph, settings, search.forcing, search.completion.elimination, count, costs, draft, is_graph)
     for column in draft.columns[: draft.size[0]]:
         cost += costs[column] * is_on(draft, column)
     odds = math.exp(-cost / COST_UNIT) if draft.size[0] else 0.0

@@ -1,7 +1,7 @@
 """The *region*: the columns near a shot's defects, renumbered so that belief propagation sweeps only those.
 
 A check is *hot* if it is a defect, or if a good estimate flips it. The region has the columns of the hot checks, and
-the links between those. It only grows, and its columns, edges and links keep their numbers, so messages carry over.
+the links between those. It only grows, and its checks, columns and links keep their numbers, so messages carry over.
 """
 
 from typing import NamedTuple
@@ -29,9 +29,9 @@ class Region(NamedTuple):
     costs: np.ndarray  # by column, in units of weight
     column_starts: np.ndarray
     edge_checks: np.ndarray
+    edge_columns: np.ndarray
     check_starts: np.ndarray
-    check_columns: np.ndarray
-    check_edges: np.ndarray
+    check_columns: np.ndarray  # the latest first
     links: np.ndarray  # rows (column, column, mechanism)
     link_starts: np.ndarray  # by column
     link_ids: np.ndarray
@@ -57,20 +57,22 @@ def warm(region: Region, check: int, reach: int) -> None:
 
 @inline
 def _add_column(graph: Graph, costs: np.ndarray, region: Region, column: int) -> None:
+    """Each check and link is written after the last whether or not it is to be kept, since a branch is a coin toss."""
     sizes = region.sizes
     place, edges, checks, links = sizes[COLUMNS], sizes[EDGES], sizes[CHECKS], sizes[LINKS]
     region.columns[uint64(place)], region.costs[uint64(place)] = column, costs[uint64(column)] >> WEIGHT_SHIFT
     region.column_places[uint64(column)] = place + 1
     for k in range(graph.column_starts[column], graph.column_starts[column + 1]):
         check = graph.column_checks[k]
-        if not region.check_places[check]:
-            region.checks[uint64(checks)], region.check_places[check] = check, checks + 1
-            checks += 1
-        region.edge_checks[uint64(edges)] = region.check_places[check] - 1
+        number = int64(region.check_places[check])
+        region.checks[uint64(checks)] = check
+        checks += number == 0
+        number += checks * (number == 0)
+        region.check_places[check], region.edge_checks[uint64(edges)] = number, number - 1
+        region.edge_columns[uint64(edges)] = place
         edges += 1
     for end in range(graph.link_starts[column], graph.link_starts[column + 1]):
         partner = int64(region.column_places[graph.link_partners[end]])
-        # Written whether or not the partner is in, since a branch here is a coin toss.
         region.links[uint64(links), 0], region.links[uint64(links), 1] = partner - 1, place
         region.links[uint64(links), 2] = graph.link_mechanisms[end]
         links += partner != 0
@@ -111,13 +113,12 @@ def _index(costs: np.ndarray, region: Region) -> None:
     for edge in range(region.sizes[EDGES]):
         region.check_starts[region.edge_checks[edge]] += 1
     _accumulate(region.check_starts, checks)
-    for column in range(columns):
+    for edge in range(region.sizes[EDGES]):
+        check = region.edge_checks[edge]
+        place = region.check_starts[check] = uint64(region.check_starts[check] - 1)
+        region.check_columns[place] = region.edge_columns[edge]
+    for column in range(columns + 1):
         region.link_starts[column] = 0
-        for edge in range(region.column_starts[column], region.column_starts[column + 1]):
-            check = region.edge_checks[edge]
-            place = region.check_starts[check] = uint64(region.check_starts[check] - 1)
-            region.check_columns[place], region.check_edges[place] = column, edge
-    region.link_starts[columns] = 0
     for link in range(region.sizes[LINKS]):
         region.link_starts[region.links[link, 0]] += 1
         region.link_starts[region.links[link, 1]] += 1
@@ -143,10 +144,13 @@ def extend(graph: Graph, costs: np.ndarray, weights: np.ndarray, max_cold_checks
             left, cold = int64(region.heat[check]) - 1 - weights[column], 0
             if left < 0 and region.column_places[column]:
                 continue
-            for k in range(graph.column_starts[column], graph.column_starts[column + 1]):
-                if left >= 0:
+            first, stop = graph.column_starts[column], graph.column_starts[column + 1]
+            if left >= 0:
+                for k in range(first, stop):
                     warm(region, graph.column_checks[k], left)
-                cold += region.heat[graph.column_checks[k]] == 0
+            elif int64(stop - first) - 1 > max_cold_checks:  # this check is hot
+                for k in range(first, stop):
+                    cold += region.heat[graph.column_checks[k]] == 0
             if cold <= max_cold_checks and not region.column_places[column]:
                 _add_column(graph, costs, region, column)
     if sizes[COLUMNS] > before:

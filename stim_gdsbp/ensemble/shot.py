@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stim_gdsbp.ensemble.costs import DETOUR, Costs, Outcomes, fill_costs
+from stim_gdsbp.ensemble.forcing import list_outsiders
 from stim_gdsbp.ensemble.gap import Paths, find_lightest, find_paths
 from stim_gdsbp.ensemble.graph import NONE, WEIGHT_UNIT, Graph, Mechanisms, Parts
 from stim_gdsbp.ensemble.quiet import find_quiet_risks
@@ -67,6 +68,7 @@ def survey(model: Model, settings: Settings, space: Workspace, priors: np.ndarra
         completion.resting_doubts[column] = weights[column] + surcharge * int64(starts[column + 1] - starts[column])
     for column in range(len(weights)):
         completion.doubts[column] = completion.resting_doubts[column]
+    list_outsiders(graph, weights, settings, search.forcing)
     if is_first:
         find_lightest(graph, parts, weights, completion.clusters, paths)
     heaviest = 0

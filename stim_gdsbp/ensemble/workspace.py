@@ -76,14 +76,14 @@ def _new_region(graph: Graph) -> Region:
         heat=np.zeros(checks, np.int32),
         check_places=_indices(checks),
         column_places=_indices(columns),
-        checks=_indices(checks),
+        checks=_indices(checks + 1),
         columns=_indices(columns),
         costs=np.zeros(columns, np.int16),
         column_starts=_indices(columns + 1),
         edge_checks=_indices(edges),
+        edge_columns=_indices(edges),
         check_starts=_indices(checks + 1),
         check_columns=_indices(edges),
-        check_edges=_indices(edges),
         links=_indices(links + 1, 3),
         link_starts=_indices(columns + 1),
         link_ids=_indices(2 * links),
@@ -95,17 +95,17 @@ def _new_region(graph: Graph) -> Region:
 
 
 def _new_lanes(graph: Graph, mechanisms: Mechanisms) -> Lanes:
-    _, columns, edges, links = _sizes(graph)
-    degrees = np.append(np.diff(graph.link_starts), np.diff(graph.check_starts))
+    checks, columns, edges, links = _sizes(graph)
     heaviest = int(np.diff(graph.column_starts).max(initial=1))
     return Lanes(
         messages=lane_array(edges, np.int16),
+        message_starts=_indices(checks + 1),
         link_messages=lane_array(links, np.int16),
         posteriors=lane_array(columns, np.int16),
         strengths=lane_array(columns, np.int16),
         offsets=lane_array(columns, np.int16),
         priors=lane_array(columns, np.int16),
-        scratch=lane_array(int(degrees.max(initial=0)), np.int16),
+        scratch=lane_array(int(np.diff(graph.link_starts).max(initial=0)), np.int16),
         knobs=lane_array(NUM_KNOBS, np.int16),
         salts=mechanisms.salts.astype(np.int16),
         penalized=np.zeros(columns, np.uint16),
@@ -182,6 +182,8 @@ def _new_search(graph: Graph, mechanisms: Mechanisms, room: int) -> Search:
             rank_starts=_indices(RANKS + 2),
             changes=np.zeros(columns, np.int32),
             degrees=np.zeros((checks, 2), np.int32),
+            first_outsiders=_indices(checks),
+            next_outsiders=_indices(columns),
             forest=Forest(_integers(checks + 1, FOREST_FIELDS), _indices(checks + 2)),
         ),
         pairing=Pairing(_indices(columns), _indices(columns), _indices(links, 2), _integers(links + 1)),

@@ -201,6 +201,12 @@ def fraction_of(typing: Any, x: Any, fraction: Any) -> Any:
     return _SHORTS(x, fraction), emit
 
 
+@intrinsic
+def doubled(typing: Any, x: Any) -> Any:
+    """In int16, saturating. LLVM would merge x + x into a `fraction_of` before it, and then multiply in 32 bits."""
+    return _SHORTS(x), lambda c, b, s, a: _call(b, "sadd.sat.v16i16", a[0].type, a[0], a[0])
+
+
 def _polynomial(builder: Any, x: Any, coefficients: np.ndarray) -> Any:
     total = _constant(_FLOAT_TYPE, float(coefficients[-1]))
     for coefficient in coefficients[-2::-1]:
