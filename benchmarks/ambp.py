@@ -33,6 +33,8 @@ PLAN = {
     "errors/B72 p=4%": (lambda: gds.memory_circuit(gds.codes.bb72(), 5, 0.04), SERIAL, 16, BATCH),
     "errors/S5 p=0.6%": (lambda: workloads.surface(5, 0.006), SERIAL, 10, BATCH),
     "errors/S5 p=0.2%": (lambda: workloads.surface(5, 0.002), SERIAL, 64, BATCH),
+    "errors/S3 p=0.3%": (lambda: workloads.surface(3, 0.003), SERIAL, 64, BATCH),
+    "errors/S4 p=0.2%": (lambda: workloads.surface(4, 0.002), SERIAL, 32, BATCH),
     "errors/single shot, parallel": (lambda: single_shot(0.04, 0.04), PARALLEL, 20, BATCH),
 }
 

@@ -38,7 +38,7 @@ def test_messages_and_decisions_are_the_papers(schedule, alpha):
         assert result.flip_posteriors[0] == pytest.approx(np.array([o[1] / o.sum() for o in odds[7:]]), abs=1e-3)
 
         engine = decoder._core.engine
-        graph, (lanes,) = engine.graph, engine._spare_workspaces[False]
+        graph, ((lanes, _),) = engine.graph, engine._spare_workspaces[False]
         nodes = np.repeat(graph.node_ids, np.diff(graph.side_edges[graph.node_sides]))
         doubts = lanes.edges[:, 0].astype(float)
         ratios = np.sign(doubts) * np.log(2 / abs(doubts) - 1)
@@ -94,7 +94,7 @@ def test_everything_stays_finite(alpha, schedule):
         )
         decoder = gds.Decoder(matrix, gds.MBP(alpha, 20, schedule))
         result = decoder.decode_detailed(random.integers(2, size=(5, checks)), posteriors=True)
-        (lanes,) = decoder._core.engine._spare_workspaces[False]
+        ((lanes, _),) = decoder._core.engine._spare_workspaces[False]
         for array in result.pauli_posteriors, result.flip_posteriors, result.weight, lanes.edges, lanes.evidence:
             assert np.isfinite(array).all()
 

@@ -55,8 +55,9 @@ class AMBP:
         alphas: Decreasing values to try. The default is 1.20, 1.19, ..., 0.30.
         max_iterations, schedule, fixed_prior: As for MBP.
         stall_tolerance: An alpha is given up once an iteration changes no node's summed incoming log-likelihood
-            ratios by this much. Above 0, the serial schedule also gives up an alpha whose messages cycle, and leaves
-            out close alphas between two that fail at the same check. With 0, each alpha runs to max_iterations.
+            ratios by this much. Above 0, the serial schedule also gives up an alpha whose messages cycle, leaves
+            out close alphas between two that fail at the same check, and hurries through the alphas when the errors
+            near a shot's events cannot form a logical operator. With 0, each alpha runs to max_iterations.
         leave_traps: Has the serial schedule give up an alpha as soon as it keeps missing the same checks. That is up to
             twice as fast, and makes slightly more logical errors. It has no effect if stall_tolerance is 0.
     """

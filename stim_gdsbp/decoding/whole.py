@@ -58,6 +58,7 @@ def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, ope
         return EnsembleEngine(
             matrix, settings_for(algorithm.preset, float(algorithm.effort), algorithm.seed), priors, open_errors
         )
+    is_whole_model = nodes_of(matrix).origin is not None and open_errors is None
     return MBPEngine(
         matrix,
         priors,
@@ -66,6 +67,7 @@ def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, ope
         serial=algorithm.schedule == "serial",
         stall_tolerance=0.0 if isinstance(algorithm, MBP) else algorithm.stall_tolerance,
         leave_traps=not isinstance(algorithm, MBP) and algorithm.leave_traps,
+        for_predictions=is_whole_model and matrix.num_observables > 0,
     )
 
 

@@ -1,7 +1,8 @@
 """GDS-AMBP (Algorithm 3 of Kuo and Lai): shares out attempts, each a shot and an alpha, among the lanes.
 
 Attempts are independent, so lanes that no shot needs try later alphas ahead of time. The answer does not
-depend on that: it comes from the first alpha that converges, of those that `alphas.py` chooses.
+depend on that: it comes from the first alpha that converges, of those that `alphas.py` chooses. A shot that
+`hurry.py` may hurry keeps to one lane.
 """
 
 from typing import NamedTuple
@@ -13,8 +14,18 @@ from stim_gdsbp.kernels.jit import int64, kernel, step
 from stim_gdsbp.kernels.vectors import LANES
 from stim_gdsbp.mbp.alphas import CONVERGED, FAILED, NONE, RUNNING, next_attempt
 from stim_gdsbp.mbp.cycles import cycling_lanes
+from stim_gdsbp.mbp.hurry import (
+    HURRIED,
+    HURRIED_ITERATIONS,
+    HURRIED_STRIDE,
+    PATIENT,
+    UNDECIDED,
+    estimate_is_harmless,
+    events_are_harmless,
+)
 from stim_gdsbp.mbp.iteration import Graph, Lanes, check_pass, node_sweep
 from stim_gdsbp.mbp.traps import choose_waits, longest_missed, trapped_lanes
+from stim_gdsbp.mbp.vicinity import Vicinity
 
 IDLE = -1
 
@@ -32,13 +43,15 @@ class Settings(NamedTuple):
 class Progress(NamedTuple):
     """All that is needed to resume a batch."""
 
-    next_shot: np.ndarray  # one entry
+    queue: np.ndarray  # the shots, in the order that they are started
+    started: np.ndarray  # one entry: how many of them have been
+    paces: np.ndarray  # by shot: see hurry.py
     lane_shots: np.ndarray
     lane_attempts: np.ndarray
     lane_iterations: np.ndarray
     answered_by: np.ndarray  # by shot: the attempt whose answer stands, or the number of alphas
     endings: np.ndarray  # by shot and attempt: see alphas.py
-    spent: np.ndarray  # by shot and attempt: iterations
+    spent: np.ndarray  # by shot and attempt: iterations; those of hurried attempts count for the first
 
 
 @step
@@ -71,7 +84,7 @@ def _neediest_shot(settings: Settings, progress: Progress) -> int:
     """Of the running shots with alphas left to try, the one that has fewest lanes."""
     best, fewest = IDLE, LANES + 1
     for shot in progress.lane_shots:
-        if shot != IDLE:
+        if shot != IDLE and progress.paces[shot] == PATIENT:
             held = 0
             for other in progress.lane_shots:
                 held += other == shot
@@ -81,15 +94,30 @@ def _neediest_shot(settings: Settings, progress: Progress) -> int:
 
 
 @step
+def _reset_lane(lanes: Lanes, settings: Settings, progress: Progress, attempt: int, lane: int) -> None:
+    progress.lane_attempts[lane] = attempt
+    progress.lane_iterations[lane] = -1 if len(lanes.lane_priors) else 0  # -1: a sweep for the initial messages
+    lanes.step_sizes[0, lane] = 1 / settings.alphas[attempt]
+
+
+@step
 def _start_attempt(lanes: Lanes, settings: Settings, progress: Progress, shot: int, lane: int) -> None:
     """Leaves the lane idle if the shot has nothing to try."""
     attempt = _next_attempt(settings, progress, shot)
     progress.lane_shots[lane] = IDLE if attempt == NONE else shot
     if attempt != NONE:
-        progress.lane_attempts[lane] = attempt
-        progress.lane_iterations[lane] = -1 if len(lanes.lane_priors) else 0  # -1: a sweep for the initial messages
         progress.endings[shot, attempt] = RUNNING
-        lanes.step_sizes[0, lane] = 1 / settings.alphas[attempt]
+        _reset_lane(lanes, settings, progress, attempt, lane)
+
+
+@step
+def _hurry_on(lanes: Lanes, settings: Settings, progress: Progress, converged: bool, lane: int) -> None:
+    """Follows a hurried attempt that gave no acceptable answer with the next, or else starts the shot again."""
+    shot = progress.lane_shots[lane]
+    attempt = progress.lane_attempts[lane] + HURRIED_STRIDE * settings.landmark_spacing
+    if converged or attempt >= len(settings.alphas):
+        progress.paces[shot], attempt = PATIENT, 0
+    _reset_lane(lanes, settings, progress, attempt, lane)
 
 
 @step
@@ -127,6 +155,7 @@ def _hopeless_lanes(lanes: Lanes, settings: Settings, fresh: int) -> int:
 def run_ambp(
     graph: Graph,
     lanes: Lanes,
+    vicinity: Vicinity,
     observables: Observables,
     settings: Settings,
     batch: Batch,
@@ -143,9 +172,9 @@ def run_ambp(
         work_left = True
         for lane in range(LANES):
             if progress.lane_shots[lane] == IDLE:
-                shot = progress.next_shot[0]
-                if shot < len(batch.syndromes):
-                    progress.next_shot[0] += 1
+                if progress.started[0] < len(progress.queue):
+                    shot = progress.queue[progress.started[0]]
+                    progress.started[0] += 1
                 else:
                     shot = _neediest_shot(settings, progress) if work_left else IDLE
                 if shot == IDLE:
@@ -174,13 +203,28 @@ def run_ambp(
             iterations = progress.lane_iterations[lane]
             converged = not (missing >> lane) & 1
             stalled = iterations > 1 and ((hopeless | ~moving) >> lane) & 1 == 1
-            if iterations == 0 or not (converged or stalled or iterations == settings.max_iterations):
+            ended = converged or stalled or iterations == settings.max_iterations
+            pauses = progress.paces[shot] != PATIENT and iterations == HURRIED_ITERATIONS
+            if iterations == 0 or not (ended or pauses):
                 continue
-            progress.spent[shot, attempt] = iterations
-            progress.endings[shot, attempt] = CONVERGED if converged else FAILED + longest_missed(lanes.misses, lane)
-            if converged or (attempt == num_alphas - 1 and not batch.converged[shot]):
-                _write_answer(graph, lanes, observables, batch, shot, lane)
-                batch.converged[shot], batch.alphas[shot] = converged, settings.alphas[attempt]
-                progress.answered_by[shot] = attempt
-            _start_attempt(lanes, settings, progress, shot, lane)
+            if progress.paces[shot] == UNDECIDED:
+                hurries = not converged and events_are_harmless(vicinity, lanes, observables, lane)
+                progress.paces[shot] = HURRIED if hurries else PATIENT
+            if progress.paces[shot] == HURRIED:
+                progress.spent[shot, 0] += iterations
+                if converged and estimate_is_harmless(vicinity, graph, lanes, observables, lane):
+                    _write_answer(graph, lanes, observables, batch, shot, lane)
+                    batch.converged[shot], batch.alphas[shot] = True, settings.alphas[attempt]
+                    progress.lane_shots[lane] = IDLE
+                else:
+                    _hurry_on(lanes, settings, progress, converged, lane)
+            elif ended:
+                progress.spent[shot, attempt] += iterations
+                ending = CONVERGED if converged else FAILED + longest_missed(lanes.misses, lane)
+                progress.endings[shot, attempt] = ending
+                if converged or (attempt == num_alphas - 1 and not batch.converged[shot]):
+                    _write_answer(graph, lanes, observables, batch, shot, lane)
+                    batch.converged[shot], batch.alphas[shot] = converged, settings.alphas[attempt]
+                    progress.answered_by[shot] = attempt
+                _start_attempt(lanes, settings, progress, shot, lane)
     return False

@@ -13,9 +13,11 @@ from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.mbp.alphas import landmark_spacing
 from stim_gdsbp.mbp.attempts import IDLE, Progress, Settings, run_ambp
 from stim_gdsbp.mbp.cycles import new_movements
+from stim_gdsbp.mbp.hurry import PATIENT, UNDECIDED, are_low_enough
 from stim_gdsbp.mbp.iteration import MESSAGE_BITS, Graph, Lanes
 from stim_gdsbp.mbp.traps import new_misses
-from stim_gdsbp.model.matrix import GDSMatrix
+from stim_gdsbp.mbp.vicinity import Vicinity, new_vicinity
+from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
 from stim_gdsbp.model.symptoms import rank_in_group
 
 _SIDE_OF_ENTRY = np.array([0, 1, 2, 0])  # a Z entry sees X; an X entry sees Z; a Y entry sees both
@@ -76,8 +78,10 @@ class MBPEngine(Engine):
         max_iterations: int,
         serial: bool,
         stall_tolerance: float,
-        leave_traps: bool = False,
+        leave_traps: bool,
+        for_predictions: bool,
     ) -> None:
+        """`for_predictions` says that an estimate is as good as any other that flips the same observables."""
         super().__init__(matrix)
         self.graph = _lay_out(matrix)
         self._priors = priors
@@ -92,12 +96,13 @@ class MBPEngine(Engine):
             leaves_traps=shortcuts and leave_traps,
             landmark_spacing=landmark_spacing(np.array(alphas, float)) if shortcuts else 1,
         )
+        self._hurries = for_predictions and self._settings.landmark_spacing > 1 and are_low_enough(priors)
 
     def _in_sweep_order(self, priors: np.ndarray) -> np.ndarray:
         ordered = _within_reach(priors).astype(np.float32).take(self.graph.node_ids, axis=1)
         return np.ascontiguousarray(ordered.reshape(len(priors), -1))
 
-    def _new_workspace(self, own_priors: bool) -> Lanes:
+    def _new_workspace(self, own_priors: bool) -> tuple[Lanes, Vicinity]:
         graph, checks = self.graph, self.matrix.num_checks
         sides = len(graph.side_edges) - 1
         degrees = np.append(
@@ -105,7 +110,7 @@ class MBPEngine(Engine):
         )
         lane_priors = lane_array(len(self._shared_priors) * own_priors, np.float32)
         lane_priors[:] = 1  # idle lanes run too, and must not divide 0 by 0
-        return Lanes(
+        lanes = Lanes(
             edges=lane_array(len(graph.edge_checks), np.float32),
             prefixes=lane_array(checks, np.float32),
             evidence=lane_array(sides, np.float32),
@@ -122,6 +127,8 @@ class MBPEngine(Engine):
             misses=new_misses(checks),
             movements=new_movements(),
         )
+        errors = nodes_of(self.matrix).outcomes
+        return lanes, new_vicinity(errors if self._hurries else errors[np.arange(0)])
 
     def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
         shots, attempts = len(batch.syndromes), len(self._settings.alphas)
@@ -129,7 +136,10 @@ class MBPEngine(Engine):
         for rows, piece in priors() if priors else ():
             by_shot[rows] = self._in_sweep_order(piece)
         progress = Progress(
-            next_shot=np.zeros(1, np.int64),
+            # The shots with most events go first, so that few lanes are left waiting for a hard one at the end.
+            queue=np.argsort(-np.count_nonzero(batch.syndromes, axis=1), kind="stable"),
+            started=np.zeros(1, np.int64),
+            paces=np.full(shots, UNDECIDED if self._hurries and priors is None else PATIENT, np.uint8),
             lane_shots=np.full(LANES, IDLE, np.int64),
             lane_attempts=np.zeros(LANES, np.int64),
             lane_iterations=np.zeros(LANES, np.int64),
@@ -137,8 +147,8 @@ class MBPEngine(Engine):
             endings=np.zeros((shots, attempts), np.int32),
             spent=np.zeros((shots, attempts), np.int32),
         )
-        with self._workspace(priors is not None) as lanes:
-            arguments = self.graph, lanes, self.observables, self._settings, batch, by_shot, progress
+        with self._workspace(priors is not None) as (lanes, vicinity):
+            arguments = self.graph, lanes, vicinity, self.observables, self._settings, batch, by_shot, progress
             size = len(lanes.edges) + len(lanes.evidence) + len(lanes.prefixes)
             run_in_slices(lambda sweeps: run_ambp(*arguments, sweeps), size, stop)
         # Attempts made ahead of time, and not needed, do not count.
