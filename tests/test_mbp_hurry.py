@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 import stim
-from helpers import mechanisms, model, sample, surface
+from helpers import mechanisms, model, sample, surface, toric
 from scipy.sparse import csr_array
 
 import stim_gdsbp as gds
@@ -82,15 +82,31 @@ def ring(length, p):
     return "".join(f"error({p}) D{k} D{(k + 1) % length}{' L0' * (k == 0)}\n" for k in range(length))
 
 
-def test_a_tie_between_predictions_is_not_hurried():
-    hurried, patient = decoders(stim.DetectorErrorModel(ring(4, 0.01)))
-    quick, slow = (decoder.decode_detailed([[1, 0, 1, 0]]) for decoder in (hurried, patient))
+@pytest.mark.parametrize("length", [4, 6, 8, 10, 12])
+def test_a_tie_between_predictions_gets_the_patient_answer(length):
+    """From a length of 6, the middle of each chain lies outside the vicinity of the events."""
+    shot = np.arange(length) % (length // 2) == 0
+    quick, slow = (d.decode_detailed([shot]) for d in decoders(stim.DetectorErrorModel(ring(length, 0.01))))
     assert slow.iterations[0] > 10
-    assert (quick.alpha[0], quick.iterations[0]) == (slow.alpha[0], slow.iterations[0])
+    assert quick.alpha[0] == slow.alpha[0]
+    assert quick.iterations[0] >= slow.iterations[0]
+
+
+@pytest.mark.parametrize(
+    ("circuit", "distance"), [(surface(7, 0.001, 2), 7), (toric(10, 0.005, 1), 10)], ids=["surface", "toric"]
+)
+def test_faults_along_a_logical_operator_keep_their_predictions(circuit, distance):
+    dem = model(circuit)
+    ends = stim.DetectorErrorModel(f"detector D{dem.num_detectors - 1}")
+    line = mechanisms(dem.shortest_graphlike_error() + ends)[1][:, : dem.num_detectors]
+    chosen = np.array([bits for bits in itertools.product(range(2), repeat=distance) if sum(bits) < distance / 2])
+    quick, slow = (decoder.decode_detailed(chosen @ line % 2) for decoder in decoders(dem))
+    assert (quick.iterations < slow.iterations).any()
+    assert np.array_equal(quick.predictions, slow.predictions)
 
 
 def test_small_codes_keep_their_predictions():
-    """Here many hard shots are close calls, and accepting every hurried answer changes dozens of them."""
+    """Here many hard shots are close calls."""
     circuit = surface(3, 0.005)
     shots, _ = sample(circuit, 6000)
     hurried, patient = decoders(model(circuit))

@@ -45,6 +45,15 @@ def new_vicinity(errors: Symptoms) -> Vicinity:
     )
 
 
+@step
+def add_neighbours(vicinity: Vicinity, check: int) -> None:
+    """Makes a centre of each check that shares an error with this one."""
+    for place in range(vicinity.check_starts[check], vicinity.check_starts[check + 1]):
+        error = int64(vicinity.check_errors[place])
+        for k in range(vicinity.error_starts[error], vicinity.error_starts[error + 1]):
+            vicinity.is_centre[vicinity.error_checks[k]] = True
+
+
 @inline
 def _reduces_to_a_logical(vicinity: Vicinity) -> bool:
     """Reduces the last row, and adds it to the basis if it still flips a check."""
