@@ -23,6 +23,7 @@ from stim_gdsbp.model.symptoms import rank_in_group
 _SIDE_OF_ENTRY = np.array([0, 1, 2, 0])  # a Z entry sees X; an X entry sees Z; a Y entry sees both
 _SQUEEZED_BELOW_BITS = 33
 _BLOCK_NODES = 16
+_BITS_OF_ZERO = -1e30  # finite, so that differences are numbers
 
 
 def _lay_out(matrix: GDSMatrix) -> Graph:
@@ -100,6 +101,9 @@ class MBPEngine(Engine):
 
     def _in_sweep_order(self, priors: np.ndarray) -> np.ndarray:
         ordered = _within_reach(priors).astype(np.float32).take(self.graph.node_ids, axis=1)
+        in_bits = np.diff(self.graph.node_sides) == 3
+        with np.errstate(divide="ignore"):
+            ordered[:, in_bits] = np.maximum(np.log2(ordered[:, in_bits]), _BITS_OF_ZERO)
         return np.ascontiguousarray(ordered.reshape(len(priors), -1))
 
     def _new_workspace(self, own_priors: bool) -> tuple[Lanes, Vicinity]:

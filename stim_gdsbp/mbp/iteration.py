@@ -62,7 +62,7 @@ class Lanes(NamedTuple):
     odds: np.ndarray  # by side of a block
     bits: np.ndarray  # by side of a block
     step_sizes: np.ndarray  # one row: 1 / alpha
-    shared_priors: np.ndarray  # 4 * node + value
+    shared_priors: np.ndarray  # 4 * node + value; for a node with three sides, their log2
     lane_priors: np.ndarray  # the same with a column a lane, or empty if all lanes share their priors
     initial_messages: np.ndarray  # by edge, under the shared priors; zero, which no message is, until worked out
     syndromes: np.ndarray
@@ -194,12 +194,6 @@ def _two_sided_posterior(lanes: Lanes, node: int, side: int, slot: int) -> None:
 
 
 @inline
-def _log_prior(lanes: Lanes, index: int) -> Any:
-    prior = _prior(lanes, index)
-    return select(prior == floats(0), floats(-1e30), log2(prior))
-
-
-@inline
 def _share(bits: Any, top: Any) -> Any:
     return exp2(maximum(bits - top, floats(-_EVIDENCE_BITS)))
 
@@ -207,10 +201,10 @@ def _share(bits: Any, top: Any) -> Any:
 @inline
 def _three_sided_posterior(lanes: Lanes, node: int, side: int, slot: int) -> None:
     x_bits, z_bits, both_bits = load(lanes.bits, slot), load(lanes.bits, slot + 1), load(lanes.bits, slot + 2)
-    i = _log_prior(lanes, 4 * node)
-    x = _log_prior(lanes, 4 * node + 1) + x_bits + both_bits
-    y = _log_prior(lanes, 4 * node + 2) + x_bits + z_bits
-    z = _log_prior(lanes, 4 * node + 3) + z_bits + both_bits
+    i = _prior(lanes, 4 * node)
+    x = _prior(lanes, 4 * node + 1) + x_bits + both_bits
+    y = _prior(lanes, 4 * node + 2) + x_bits + z_bits
+    z = _prior(lanes, 4 * node + 3) + z_bits + both_bits
     has_x = to_bits(maximum(i, z) <= maximum(x, y))
     has_z = (has_x & to_bits(x < y)) | (~has_x & to_bits(i <= z))
     top = maximum(maximum(i, x), maximum(y, z))
