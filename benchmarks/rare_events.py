@@ -12,6 +12,8 @@ from harness import SEED, Table, sinters_model, timed
 
 import stim_gdsbp as gds
 from stim_gdsbp.experiments.plots import binomial_interval
+from stim_gdsbp.experiments.rare_events.inputs import compile_decoder
+from stim_gdsbp.experiments.rare_events.journal import with_journal
 
 DECODERS = {**sinter.BUILT_IN_DECODERS, **gds.sinter_decoders()}
 with contextlib.suppress(ImportError):
@@ -56,6 +58,20 @@ class Planted(sinter.Decoder):
         return predictions ^ (seen == self.patterns).all(axis=2).any(axis=1)[:, None]
 
 
+class Journalled(sinter.Decoder):
+    """Keeps a decoder's answers in a file, so that an estimate that takes hours can be resumed."""
+
+    def __init__(self, decoder, file):
+        self.decoder, self.file = decoder, file
+
+    def compile_decoder_for_dem(self, *, dem):
+        self.decode = with_journal(compile_decoder(self.decoder, dem), self.file)
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        return self.decode(bit_packed_detection_event_data)
+
+
 DECODERS.update({"floor-among-others": Planted(alone=False), "floor-alone": Planted(alone=True)})
 
 # The circuit, the decoder, how many errors to sample, and how many seeds to estimate with.
@@ -81,23 +97,28 @@ OUT_OF_REACH = [
     *(
         (f"surface d={d} p=0.1%", lambda d=d: workloads.surface(d, 1e-3), decoder, 200_000)
         for d in (11, 17)
-        for decoder in ("pymatching-correlated", "gds-ensemble-fast", "gds-ensemble")
+        for decoder in ("pymatching-correlated", "gds-ensemble-fast")
     ),
-    ("G144 p=0.2%", lambda: public("G144", 0.4), "gds-ensemble", 10_000),
-    ("G144 p=0.1%", lambda: public("G144", 0.2), "gds-ensemble", 10_000),
+    ("surface d=11 p=0.1%", lambda: workloads.surface(11, 1e-3), "gds-ensemble", 200_000),
+    ("surface d=17 p=0.1%", lambda: workloads.surface(17, 1e-3), "gds-ensemble", 100_000),
+    ("G144 p=0.1%", lambda: public("G144", 0.2), "gds-ensemble", 250_000),
 ]
+# The gross code's hard shots are so slow that plain sampling bounds its rate sooner. The factor, and how many pieces.
+GROSS_CODE, PIECE = {"G144 p=0.2%": (0.4, 30), "G144 p=0.1%": (0.2, 30)}, 100_000
 
 
 def row(**values):
     return {column: values.get(column, "") for column in COLUMNS.split()}
 
 
-def sampled(circuit, decoder, enough):
+def sampled(circuit, decoder, enough, most_shots=MOST_SHOTS, seed=0):
     """Stim's own samples of the circuit. A syndrome that a batch repeats is decoded once."""
     compiled = DECODERS[decoder].compile_decoder_for_dem(dem=sinters_model(circuit))
-    sampler, shots, errors, start = circuit.compile_detector_sampler(seed=SEED), 0, 0, time.perf_counter()
-    while errors < table.shots(enough) and shots < table.shots(MOST_SHOTS):
-        events, actual = sampler.sample(500_000, separate_observables=True, bit_packed=True)
+    sampler, shots, errors, start = circuit.compile_detector_sampler(seed=SEED + seed), 0, 0, time.perf_counter()
+    while errors < table.shots(enough) and shots < table.shots(most_shots):
+        events, actual = sampler.sample(
+            min(500_000, table.shots(most_shots)), separate_observables=True, bit_packed=True
+        )
         places = {}
         where = [places.setdefault(key, len(places)) for key in events.view(f"V{events.shape[1]}").ravel().tolist()]
         distinct = np.frombuffer(b"".join(places), np.uint8).reshape(len(places), -1)
@@ -150,10 +171,21 @@ def against_sampling():
 def out_of_reach():
     for name, make, decoder, shots in OUT_OF_REACH:
         if table.needs(part := f"{name} {decoder}") and (circuit := make()):
-            table.add(part, [estimated(circuit, decoder, table.shots(shots), 0)])
+            journal = table.flags.out / f"{part}.progress"
+            with open(journal, "a+b") as file:
+                table.add(part, [estimated(circuit, Journalled(DECODERS[decoder], file), table.shots(shots), 0)])
+            journal.unlink()
+
+
+def gross_code():
+    for name, (factor, pieces) in GROSS_CODE.items():
+        for piece in range(pieces):
+            if table.needs(part := f"{name} gds-ensemble sampled/{piece}") and (circuit := public("G144", factor)):
+                table.add(part, [sampled(circuit, "gds-ensemble", PIECE, PIECE, piece)])
 
 
 if __name__ == "__main__":
     table = Table("rare_events", __doc__)
     against_sampling()
     out_of_reach()
+    gross_code()
