@@ -37,7 +37,10 @@ def new_vicinity(errors: Symptoms) -> Vicinity:
     checks, observables = by_check.shape[0], errors.observables.shape[1]
     bits = min(checks, MOST_CHECKS)
     return Vicinity(
-        *map(indices, (by_check.indptr, by_check.indices, by_error.indptr, by_error.indices)),
+        check_starts=indices(by_check.indptr),
+        check_errors=indices(by_check.indices),
+        error_starts=indices(by_error.indptr),
+        error_checks=indices(by_error.indices),
         is_centre=np.zeros(checks, bool),
         bit_of_check=np.zeros(checks, np.int32),
         basis=np.zeros((bits + 1, _CHECK_WORDS + (observables + 63) // 64), np.int64),
