@@ -90,7 +90,6 @@ PAIRS = [
     ("surface d=7 p=0.04%", lambda: workloads.surface(7, 4e-4), "floor-alone", 100, 5),
     ("surface d=5 p=0.05%", lambda: workloads.surface(5, 5e-4), "gds-ensemble", 60, 1),
     ("colour x0.15", lambda: public("colour", 0.15), "gds-ensemble", 60, 1),
-    ("bicycle 72 p=0.45%", lambda: bicycle(0.0045), "gds-ensemble", 60, 1),
 ]
 # The circuit, the decoder and max_shots.
 OUT_OF_REACH = [
@@ -101,7 +100,8 @@ OUT_OF_REACH = [
     ),
     ("surface d=11 p=0.1%", lambda: workloads.surface(11, 1e-3), "gds-ensemble", 200_000),
     ("surface d=17 p=0.1%", lambda: workloads.surface(17, 1e-3), "gds-ensemble", 100_000),
-    ("G144 p=0.1%", lambda: public("G144", 0.2), "gds-ensemble", 250_000),
+    ("G144 p=0.2%", lambda: public("G144", 0.4), "gds-ensemble", 150_000),
+    ("G144 p=0.1%", lambda: public("G144", 0.2), "gds-ensemble", 200_000),
 ]
 # The gross code's hard shots are so slow that plain sampling bounds its rate sooner. The factor, and how many pieces.
 GROSS_CODE, PIECE = {"G144 p=0.2%": (0.4, 30), "G144 p=0.1%": (0.2, 30)}, 100_000
