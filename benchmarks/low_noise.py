@@ -25,7 +25,8 @@ TIMED = list(dict.fromkeys([*BY_DISTANCE, *BY_RATE, *TIME_TARGETS]))
 COUNTED = (5, 0.001), (7, 0.001), (7, 0.002), (9, 0.003), (11, 0.003), (17, 0.005)  # where sampling sees errors
 SURGERY, SURGERY_TARGET = "lattice surgery", 5
 PATCHES, PATCH = 80, (5, 0.003)
-LONGER, LONGER_TARGET = {"S7": (7, 0.005), "d=11 p=0.001": (11, 0.001)}, 12
+# The distance, the noise, and the rounds of the shorter memory.
+LONGER, LONGER_TARGET = {"S7": (7, 0.005, 7), "S7 from 70": (7, 0.005, 70), "d=11 p=0.001": (11, 0.001, 11)}, 12
 BUILD_TARGET = 1.5
 
 # Each must be faster than the baseline.
@@ -69,7 +70,8 @@ def patch_errors(name):
 
 
 def lengths(point):
-    return {f"x{times}": workloads.surface(*point, times * point[0]) for times in (1, 10)}
+    distance, p, rounds = point
+    return {f"x{times}": workloads.surface(distance, p, times * rounds) for times in (1, 10)}
 
 
 def memory(point):
