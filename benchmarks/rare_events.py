@@ -101,9 +101,10 @@ OUT_OF_REACH = [
     ("surface d=11 p=0.1%", lambda: workloads.surface(11, 1e-3), "gds-ensemble", 200_000),
     ("surface d=17 p=0.1%", lambda: workloads.surface(17, 1e-3), "gds-ensemble", 100_000),
     ("G144 p=0.2%", lambda: public("G144", 0.4), "gds-ensemble", 80_000),
+    ("G144 p=0.1%", lambda: public("G144", 0.2), "gds-ensemble", 80_000),
 ]
-# The gross code's hard shots are so slow that plain sampling bounds its rate sooner. The factor, and how many pieces.
-GROSS_CODE, PIECE = {"G144 p=0.2%": (0.4, 10), "G144 p=0.1%": (0.2, 400)}, 100_000
+# Plain sampling checks the gross code's estimates from above. The factor on the noise, and how many pieces.
+GROSS_CODE, PIECE = {"G144 p=0.2%": (0.4, 10), "G144 p=0.1%": (0.2, 68)}, 100_000
 
 
 def row(**values):
