@@ -91,6 +91,8 @@ PAIRS = [
     ("surface d=5 p=0.05%", lambda: workloads.surface(5, 5e-4), "gds-ensemble", 60, 1),
     ("colour x0.15", lambda: public("colour", 0.15), "gds-ensemble", 60, 1),
 ]
+# Plain sampling checks the gross code's estimates from above. The factor on the noise, and how many pieces.
+GROSS_CODE, PIECE = {"G144 p=0.2%": (0.4, 10), "G144 p=0.1%": (0.2, 68)}, 100_000
 # The circuit, the decoder and max_shots.
 OUT_OF_REACH = [
     *(
@@ -100,11 +102,11 @@ OUT_OF_REACH = [
     ),
     ("surface d=11 p=0.1%", lambda: workloads.surface(11, 1e-3), "gds-ensemble", 200_000),
     ("surface d=17 p=0.1%", lambda: workloads.surface(17, 1e-3), "gds-ensemble", 100_000),
-    ("G144 p=0.2%", lambda: public("G144", 0.4), "gds-ensemble", 80_000),
-    ("G144 p=0.1%", lambda: public("G144", 0.2), "gds-ensemble", 80_000),
+    *(
+        (name, lambda factor=factor: public("G144", factor), "gds-ensemble", 80_000)
+        for name, (factor, _) in GROSS_CODE.items()
+    ),
 ]
-# Plain sampling checks the gross code's estimates from above. The factor on the noise, and how many pieces.
-GROSS_CODE, PIECE = {"G144 p=0.2%": (0.4, 10), "G144 p=0.1%": (0.2, 68)}, 100_000
 
 
 def row(**values):
