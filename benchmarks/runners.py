@@ -42,6 +42,28 @@ def batches(name, dem):
     return _compiled(_sinter_decoder(name), dem)
 
 
+def _changed(settings, path, value):
+    name, _, rest = path.partition(".")
+    old = getattr(settings, name)
+    return settings._replace(**{name: _changed(old, rest, value) if rest else type(old)(value)})
+
+
+def rated(name, dem, changes=None):
+    """Also returns each shot's probability of error, and counts CPU time. `changes` has settings by dotted name."""
+    decoder = gds.Decoder.from_detector_error_model(dem, name)
+    engine = decoder._core.engine
+    for path, value in (changes or {}).items():
+        engine.use_settings(_changed(engine.settings.contents, path, value))
+    decoder.decode(np.zeros(dem.num_detectors, bool))
+
+    def run(shots):
+        start = time.process_time()
+        answers = decoder._answer(shots, bit_packed=True)
+        return answers.predictions, answers.error_probabilities, time.process_time() - start
+
+    return run
+
+
 def windows(name, dem):
     return _compiled(gds.SinterDecoder(name, window=gds.Window(*_WINDOW)), dem)
 

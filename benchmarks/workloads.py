@@ -41,6 +41,7 @@ GENERATED = {
     "B144": lambda: gds.memory_circuit(gds.codes.bb144(), 11, 0.04),
     "S7 p=0.1%": lambda: surface(7, 0.001),
     "S7 p=0.2%": lambda: surface(7, 0.002),
+    "S11 p=0.1%": lambda: surface(11, 0.001),
     "T10 p=3.2%": lambda: toric(10, 0.032),
     "T14 p=3.7%": lambda: toric(14, 0.037),
     "S9 p=0.55%": lambda: surface(9, 0.0055),
