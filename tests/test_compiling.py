@@ -1,18 +1,23 @@
 """The cache of compiled kernels, and numbas that differ. A copy of the package gets a few tiny kernels."""
 
 import collections
+import contextlib
 import copy
+import errno
 import os
 import pty
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import numba
 import numpy as np
 import pytest
 from helpers import ROOT, run
 
+from stim_gdsbp import _locking
+from stim_gdsbp.kernels.jit import inline, step
 from stim_gdsbp.kernels.packed import Packed
 
 SOURCES = {
@@ -104,8 +109,6 @@ def test_a_numba_without_its_option_for_reference_counts_still_compiles(package)
 def test_a_numba_without_call_templates_names_the_version_to_install(monkeypatch):
     from numba.core.dispatcher import _DispatcherBase
 
-    from stim_gdsbp.kernels.jit import step
-
     monkeypatch.delattr(_DispatcherBase, "get_call_template")
     with pytest.raises(ImportError, match=r'pip install "numba==\d'):
         step(lambda x: x)
@@ -135,5 +138,89 @@ def test_a_kernel_reads_a_packed_tuple_as_python_does_and_so_does_a_copy():
 
 def test_a_newer_numba_compiles_in_its_usual_way(package):
     code = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
-    check = "from stim_gdsbp.kernels.linking import options_for_parts; print(options_for_parts())"
+    check = "from stim_gdsbp.kernels.numba_private import options_for_parts; print(options_for_parts())"
     assert run("python", "-c", code + USE + check, cwd=package.parent, **ENVIRONMENT).stdout == "11 0 -10 0\n{}\n"
+
+
+@pytest.mark.parametrize("decorator", [step, inline])
+def test_calling_a_part_from_python_is_an_error_also_once_it_is_compiled(decorator):
+    part = decorator(lambda x: x + 1)
+    for _ in range(2):
+        with pytest.raises(TypeError, match="part of a kernel"):
+            part(1)
+        assert numba.njit(lambda x: part(x))(1) == 2
+
+
+def test_a_cache_that_cannot_be_saved_or_is_damaged_stops_nothing(package):
+    def use(code=""):
+        return run("python", "-c", code + USE, cwd=package.parent, **ENVIRONMENT)
+
+    full = use("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))")
+    assert (full.stdout, full.stderr.count("NUMBA_CACHE_DIR")) == ("11 0 -10 0\n", 1)
+    (index,) = package.glob("first/__pycache__/*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    assert [use().stdout, use().stdout] == ["11 0 -10 0\n", "11 1 -10 1\n"]
+
+
+def test_each_kind_of_cpu_has_its_own_files_and_leaves_the_others(package):
+    for features in "", "+cx16":
+        run(
+            "python",
+            "-c",
+            USE,
+            cwd=package.parent,
+            NUMBA_CPU_FEATURES=features,
+            NUMBA_CPU_NAME="generic",
+            **ENVIRONMENT,
+        )
+    assert sorted(path.suffix for path in package.glob("first/__pycache__/*")) == [".nbc", ".nbc", ".nbi", ".nbi"]
+
+
+# Says when it is about to call the kernel and when it compiles, and goes on compiling only once it has read a line.
+PAUSING = """
+import sys
+from numba.core import event
+from stim_gdsbp.first.entry import entry
+
+class Pause(event.Listener):
+    def on_start(self, happening):
+        if happening.data["dispatcher"] is entry:
+            print("compiling", flush=True)
+            sys.stdin.readline()
+
+    def on_end(self, happening):
+        pass
+
+event.register("numba:compile", Pause())
+print("calling", flush=True)
+print(entry(10))
+"""
+
+
+def test_workers_compile_once_and_one_that_is_killed_blocks_nobody(package):
+    with contextlib.ExitStack() as stack:
+
+        def start():
+            options = {"cwd": package.parent, "env": {**os.environ, **ENVIRONMENT}, "text": True}
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            worker = stack.enter_context(subprocess.Popen([sys.executable, "-c", PAUSING], **pipes, **options))
+            stack.callback(worker.kill)
+            assert worker.stdout.readline() == "calling\n"
+            return worker
+
+        doomed = start()
+        assert doomed.stdout.readline() == "compiling\n"
+        others = [start(), start()]
+        for worker in others:
+            worker.stdin.close()
+        doomed.kill()
+        assert [worker.wait(100) for worker in others] == [0, 0]
+        assert sorted(worker.stdout.read() for worker in others) == ["11\n", "compiling\n11\n"]
+
+
+@pytest.mark.parametrize(("code", "patience"), [(errno.ENOLCK, 1e9), (errno.ENOSYS, 1e9), (errno.EAGAIN, 0.1)])
+def test_work_goes_on_without_locks_or_if_the_holder_hangs(code, patience, tmp_path, monkeypatch):
+    monkeypatch.setattr(_locking, "_lock", mock.Mock(side_effect=OSError(code, os.strerror(code))))
+    for path in tmp_path / "lock", tmp_path / "missing" / "lock":
+        with _locking.locked(path, patience):
+            assert path.exists() == (code == errno.EAGAIN and path.parent.exists())

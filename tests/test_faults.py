@@ -10,8 +10,9 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
-from helpers import ROOT, run, sample, surface, toric
+from helpers import ALGORITHMS, ROOT, run, sample, surface, toric
 
 import stim_gdsbp as gds
 
@@ -117,8 +118,32 @@ def rerun(*tests, **environment):
     assert " passed" in out
 
 
-def test_the_properties_hold_with_bounds_checked():
-    rerun("tests/test_properties.py", NUMBA_BOUNDSCHECK="1")
+ON_A_NEWER_NUMBA = """
+import sys, numba, numpy, pytest
+numba.version_info = numba.version_info._replace(short=(99, 0))
+from stim_gdsbp.kernels.numba_private import options_for_parts
+assert not options_for_parts()
+assert pytest.main(["-q", "-p", "no:cacheprovider", "tests/test_properties.py"]) == 0
+from test_faults import predictions
+numpy.save(sys.argv[1], predictions())
+"""
+
+
+def predictions():
+    circuits = surface(5, 0.008), toric(4, 0.03, erasure=0.05)
+    return np.concatenate(
+        [
+            gds.Decoder.from_stim_circuit(circuit, algorithm).decode_batch(sample(circuit, 200)[0]).ravel()
+            for circuit in circuits
+            for algorithm in ALGORITHMS
+        ]
+    )
+
+
+def test_with_bounds_checked_on_a_newer_numba_the_properties_hold_and_predictions_stay(tmp_path):
+    """Each of the two needs a compile of its own, so they share one."""
+    run("python", "-c", ON_A_NEWER_NUMBA, tmp_path / "theirs.npy", cwd=ROOT, NUMBA_BOUNDSCHECK="1")
+    assert np.array_equal(np.load(tmp_path / "theirs.npy"), predictions())
 
 
 def test_the_kernels_are_right_on_a_generic_cpu(tmp_path):

@@ -21,6 +21,12 @@ def test_one_file_names_sinters_private_parts():
     assert users == ["sinter_private.py"]
 
 
+def test_one_file_names_numbas_private_parts():
+    private = re.compile(r"numba\.core|cgutils|\b_nrt|_numba_type_|_getvalue|targetctx|get_call_template|\._cache\b")
+    users = [path.name for path in (ROOT / "stim_gdsbp").rglob("*.py") if private.search(path.read_text())]
+    assert users == ["numba_private.py"]
+
+
 def test_type_checkers_see_the_exported_names():
     seen = re.findall(r"(\w+) as \1\b", (ROOT / "stim_gdsbp" / "__init__.py").read_text())
     assert sorted(seen) == gds.__all__

@@ -1,7 +1,8 @@
 """Keeps compiled kernels on disk, and never serves one whose sources have changed.
 
 numba compares only the file of the entry point, though the compiled code holds all that it calls. So the name under
-which a kernel is cached carries a digest of its module, and of every module of ours that this imports.
+which a kernel is cached carries a digest of its module, and of every module of ours that this imports. It also
+carries one of the CPU, since machines of two kinds may share the folder.
 """
 
 import ast
@@ -17,9 +18,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba.core import event
+
+from stim_gdsbp._locking import locked
+from stim_gdsbp.kernels.numba_private import guard_cache, target_of
 
 _PACKAGE = pathlib.Path(__file__).parent.parent
+_SECONDS_TO_WAIT = 300  # for another process's compile
 
 
 def _file_of(module: str) -> pathlib.Path | None:
@@ -56,43 +60,35 @@ def source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(digests[path] for path in sorted(digests))).hexdigest()[:16]
 
 
-class _Compiles(event.Listener):
-    """numba calls this only for what it did not find in the cache."""
-
-    def __init__(self) -> None:
-        self.kernels: set[Any] = set()
-        self._is_first = True
-
-    def on_start(self, happening: Any) -> None:
-        if (kernel := happening.data["dispatcher"]) not in self.kernels:
-            return
-        function, folder = kernel.py_func, kernel.stats.cache_path
-        stem = None if folder is None else pathlib.Path(folder, _file_stem(function))
-        if stem is not None:
-            _remove_other_versions(stem, function.__name__)
-        if self._is_first and sys.stderr is not None and sys.stderr.isatty() and _speaks_for_all():
-            later = "" if stem is None else " Later runs reuse the result."
-            print(
-                f"stim-gdsbp: compiling the decoder, which takes about half a minute.{later}",
-                file=sys.stderr,
-                flush=True,
-            )
-        self._is_first = False
-
-    def on_end(self, happening: Any) -> None:
-        pass
+@contextlib.contextmanager
+def _turn_to_compile(kernel: Any) -> Iterator[None]:
+    """Of processes that need a kernel at once, one compiles it and the others wait to load it."""
+    function, folder = kernel.py_func, kernel.stats.cache_path
+    _announce(folder is not None)
+    if folder is None:
+        yield
+        return
+    module = function.__module__.rpartition(".")[2]  # numba's files are named by this and the qualified name
+    with locked(pathlib.Path(folder, f"{module}.{function.__qualname__}.lock"), _SECONDS_TO_WAIT):
+        for_any_cpu = function.__qualname__.rpartition(".")[0]
+        _remove_other_versions(pathlib.Path(folder), f"{module}.{function.__name__}", f"{module}.{for_any_cpu}.")
+        yield
 
 
-def _file_stem(function: Callable[..., Any]) -> str:
-    """How the names of numba's files for this function start."""
-    return f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-
-
-def _remove_other_versions(stem: pathlib.Path, name: str) -> None:
+def _remove_other_versions(folder: pathlib.Path, name: str, current: str) -> None:
     with contextlib.suppress(OSError):
-        for path in stem.parent.glob(f"{stem.name.partition('.')[0]}.{name}[.-]*"):
-            if not path.name.startswith(stem.name) and path.suffix in (".nbi", ".nbc"):
+        for path in folder.glob(f"{name}[.-]*"):
+            if not path.name.startswith(current) and path.suffix in (".nbi", ".nbc"):
                 path.unlink()
+
+
+@functools.cache  # so that it is said once
+def _announce(is_kept: bool) -> None:
+    if sys.stderr is not None and sys.stderr.isatty() and _speaks_for_all():
+        later = " Later runs reuse the result." if is_kept else ""
+        print(
+            f"stim-gdsbp: compiling the decoder, which takes about half a minute.{later}", file=sys.stderr, flush=True
+        )
 
 
 def _speaks_for_all() -> bool:
@@ -106,22 +102,24 @@ def _speaks_for_all() -> bool:
     return True
 
 
-_compiles = _Compiles()
-event.register("numba:compile", _compiles)
+@functools.cache  # numba resets Python's own record of what has been shown
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "stim-gdsbp cannot save its compiled kernels, so each process compiles them again. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write to, on a disk with room.",
+        stacklevel=1,
+    )
 
 
 def cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    function.__qualname__ += f".v{source_digest(function.__module__)}"
     kernel: Any = numba.njit(**options)(function)
-    _compiles.kernels.add(kernel)
+    target = hashlib.sha256(f"{numba.__version__} {target_of(kernel)}".encode()).hexdigest()[:8]
+    function.__qualname__ += f".v{source_digest(function.__module__)}.{target}"
     # numba's cache does not record whether bounds were checked.
     if not numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
         try:
             kernel.enable_caching()
         except RuntimeError:
-            warnings.warn(
-                "stim-gdsbp has no writable folder for its compiled kernels, so each process compiles them again. "
-                "Set NUMBA_CACHE_DIR to a folder that you can write to.",
-                stacklevel=1,
-            )
+            _warn_of_no_cache()
+    guard_cache(kernel, functools.partial(_turn_to_compile, kernel), _warn_of_no_cache)
     return kernel

@@ -11,7 +11,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core.typing.templates import AttributeTemplate
+
+from stim_gdsbp.kernels.numba_private import AttributeTemplate, array_at, set_type
 
 _WORD = ir.IntType(64)
 
@@ -28,7 +29,8 @@ class Packed:
 
     def __init__(self, contents: Any) -> None:
         words: list[int] = []
-        self.contents, self._numba_type_ = contents, _append(contents, words)
+        self.contents = contents
+        set_type(self, _append(contents, words))
         self._words = np.array(words, np.int64)
         self.address = self._words.ctypes.data
 
@@ -74,7 +76,7 @@ def _unbox(kind: _PackedType, packed: Any, call: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _PackedType
 
-    def generic_resolve(self, kind: _PackedType, name: str) -> Any:  # type: ignore[override]
+    def generic_resolve(self, kind: _PackedType, name: str) -> Any:
         return kind.fields[name][0] if name in kind.fields else None
 
 
@@ -97,7 +99,4 @@ def _read_field(context: Any, builder: Any, kind: _PackedType, start: Any, name:
     shape, strides = [read(1 + axis, _WORD) for axis in range(field.ndim)], [_WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(field)(context, builder)
-    data = read(0, item.as_pointer())
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    return array_at(context, builder, field, read(0, item.as_pointer()), shape, strides)

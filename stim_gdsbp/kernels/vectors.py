@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from stim_gdsbp.kernels.numba_private import check_bounds_if_asked, declare_function
 
 LANES = 16
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers leave out the first argument
@@ -80,8 +81,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, row, builder.extract_value(array.shape, 0))
+    check_bounds_if_asked(context, builder, row, builder.extract_value(array.shape, 0))
     rows = builder.bitcast(array.data, context.get_value_type(Vector(kind.dtype)).as_pointer())
     return builder.gep(rows, [row])
 
@@ -131,7 +131,7 @@ def maximum(typing: Any, x: Any, y: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
+    return builder.call(declare_function(builder.module, kind, f"llvm.{name}"), arguments)
 
 
 @intrinsic
@@ -139,7 +139,7 @@ def magnitude(typing: Any, x: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if x.is_float:
             return _call(builder, "fabs.v16f32", _FLOAT_TYPE, *arguments)
-        return _call(builder, "abs.v16i16", arguments[0].type, arguments[0], cgutils.false_bit)
+        return _call(builder, "abs.v16i16", arguments[0].type, arguments[0], ir.IntType(1)(0))
 
     return x(x), emit
 
@@ -187,7 +187,7 @@ def from_bits(typing: Any, bits: Any) -> Any:
 @intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
     """The position of an integer's lowest set bit."""
-    return types.int64(types.int64), lambda c, b, s, a: _call(b, "cttz.i64", a[0].type, a[0], cgutils.true_bit)
+    return types.int64(types.int64), lambda c, b, s, a: _call(b, "cttz.i64", a[0].type, a[0], ir.IntType(1)(1))
 
 
 @intrinsic

@@ -1,0 +1,158 @@
+"""Every name that we use and numba does not promise to keep. Where we can do without one that is gone, we do."""
+
+import contextlib
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import cgutils, codegen, compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.typing import templates
+
+TESTED_NUMBA = 0, 68
+_REPLACED = "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function"
+
+AttributeTemplate: Any = templates.AttributeTemplate
+declare_function = cgutils.get_or_insert_function
+
+
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that this numba has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+# Kernels allocate nothing, so they need no reference counts, which would cost two atomic operations for each array
+# in each call.
+WITHOUT_REFERENCE_COUNTS = _if_known(_nrt=False)
+WITHOUT_PYTHON_ENTRY = _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def options_for_parts() -> dict[str, Any]:
+    """Leaves the parts of a kernel unbuilt until they are linked into it.
+
+    numba optimises each function, and makes machine code for it, together with all that it calls. A part that lies five
+    calls deep would be built six times, though it only ever runs inside its kernel. A numba that is newer than the
+    tested one compiles in that usual, slower way.
+    """
+    library: Any = getattr(codegen, "JITCodeLibrary", None)
+    if numba.version_info.short > TESTED_NUMBA or not all(hasattr(library, name) for name in _REPLACED):
+        return {}
+
+    class Unbuilt(library):
+        codegen = types.SimpleNamespace(set_env=lambda name, environment: None)
+
+        def add_ir_module(self, module: Any) -> None:
+            for function in module.functions:
+                if not function.is_declaration and "alwaysinline" not in function.attributes:
+                    function.attributes.add("noinline")
+            super().add_ir_module(module)
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            return 0  # nothing calls a part from Python
+
+    class PartCompiler(compiler.Compiler):
+        def __init__(self, *arguments: Any) -> None:
+            super().__init__(*arguments)
+            self.state.library = Unbuilt(self.state.targetctx.codegen(), "part")
+
+    return {"pipeline_class": PartCompiler}
+
+
+class _Part(CPUDispatcher):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError(
+            f"{self.py_func.__name__} is a part of a kernel, and has no entry from Python. "
+            "Call it from a compiled function."
+        )
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Has integers passed as int64. numba would compile a copy for each integer type and each constant."""
+        kinds = (numba.int64 if isinstance(k, numba.types.Integer) else numba.types.unliteral(k) for k in arguments)
+        return super().get_call_template(tuple(kinds), keywords)
+
+
+def as_part(compiled: Any) -> Any:
+    if not hasattr(compiled, "get_call_template"):  # no fallback: narrow arguments would change the arithmetic
+        raise ImportError(
+            f"numba {numba.__version__} has no get_call_template, which stim-gdsbp needs. "
+            f'Install a version that has: pip install "numba=={TESTED_NUMBA[0]}.{TESTED_NUMBA[1]}.*"'
+        )
+    compiled.__class__ = _Part
+    return compiled
+
+
+def target_of(kernel: Any) -> str:
+    """What the machine code is made for: the system, the CPU and its features."""
+    return repr(kernel.targetctx.codegen().magic_tuple())
+
+
+def guard_cache(
+    kernel: Any, turn_to_compile: Callable[[], contextlib.AbstractContextManager[Any]], unsaved: Callable[[], None]
+) -> None:
+    """A kernel that is not in the cache is looked for again, compiled and saved within `turn_to_compile`.
+
+    A cache that cannot be read counts as empty. If it cannot be written, `unsaved` is called.
+    """
+    cache: Any = getattr(kernel, "_cache", None)
+    if not all(hasattr(cache, name) for name in ("load_overload", "save_overload", "flush")):
+        return
+    plain_load, plain_save, plain_compile = cache.load_overload, cache.save_overload, kernel.compile
+    turn = contextlib.ExitStack()
+
+    def load_if_whole(*arguments: Any) -> Any:
+        try:
+            return plain_load(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def load(*arguments: Any) -> Any:
+        if (found := load_if_whole(*arguments)) is not None:
+            return found
+        with contextlib.ExitStack() as attempt:
+            attempt.enter_context(turn_to_compile())
+            if (found := load_if_whole(*arguments)) is None:
+                turn.push(attempt.pop_all())
+        return found
+
+    def save(*arguments: Any) -> None:
+        try:
+            plain_save(*arguments)
+        except Exception:  # saving reads the index too
+            unsaved()
+
+    def compile_in_turn(signature: Any) -> Any:
+        with global_compiler_lock, turn:
+            return plain_compile(signature)
+
+    cache.load_overload, cache.save_overload, kernel.compile = load, save, compile_in_turn
+
+
+def check_bounds_if_asked(context: Any, builder: Any, index: Any, length: Any) -> None:
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, length)
+
+
+def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], strides: list[Any]) -> Any:
+    """An array value that does not own its memory."""
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+def set_type(value: Any, kind: Any) -> None:
+    """numba's dispatcher reads this attribute without a call into Python."""
+    value._numba_type_ = kind
