@@ -1,5 +1,6 @@
 """CheckMatrixDecoder and Decoder.from_check_matrix, against brute force, ldpc and PyMatching."""
 
+import functools
 import itertools
 import pickle
 import pickletools
@@ -154,10 +155,42 @@ def test_the_probabilities_are_copied_and_a_refused_update_changes_nothing():
     assert decoder.decode([1, 0]).tolist() == [0, 1, 1]
     decoder.error_channel = probabilities
     assert (decoder.decode([1, 0]).tolist(), decoder.error_channel.tolist()) == ([1, 0, 0], [0.1] * 3)
-    with pytest.raises(ValueError, match="read-only"):
-        decoder.error_channel[0] = 0.2
-    with pytest.raises(AttributeError, match="error_rate"):
-        decoder.error_rate = 0.2
+    with pytest.raises(AttributeError, match="max_iter"):
+        decoder.max_iter = 2
+
+
+@pytest.mark.parametrize("kind", [ldpc.BpOsdDecoder, gds.CheckMatrixDecoder])
+def test_the_attributes_behave_as_in_ldpc(kind):
+    decoder = kind(np.array(CHAIN), error_rate=0.1)
+    assert (decoder.check_count, decoder.bit_count, decoder.iter) == (2, 3, 0)
+    probabilities = decoder.error_channel
+    probabilities[0] = 0.001
+    assert decoder.error_channel.tolist() == decoder.error_rate.tolist() == [0.1] * 3
+    decoder.update_channel_probs(probabilities)
+    assert decoder.decode(np.array([1, 0])).tolist() == [0, 1, 1]
+    decoder.error_rate = 0.2
+    assert (decoder.decode(np.array([1, 0])).tolist(), decoder.error_channel.tolist()) == ([1, 0, 0], [0.2] * 3)
+
+
+@pytest.mark.parametrize("algorithm", ["gds-ensemble", "gds-ambp"])
+def test_iter_counts_the_last_call_alone(algorithm):
+    checks, _, _, syndromes = bit_flip_problem(gds.codes.bb72(), 0.07, 40)
+    decoder, counts = gds.CheckMatrixDecoder(checks, 0.07, algorithm=algorithm), []
+    for syndrome in syndromes:
+        decoder.decode(syndrome)
+        counts.append(decoder.iter)
+    decoder.decode_batch(syndromes)
+    assert decoder.iter == sum(counts) > 0
+
+
+def test_qldpc_refuses_a_decoder_unless_it_predicts_the_error():
+    as_error_decoder = pytest.importorskip("qldpc.decoders.protocols").as_error_decoder
+    build = functools.partial(gds.Decoder.from_check_matrix, CHAIN, error_probabilities=0.1, algorithm="gds-bp")
+    for faults in [[1, 0, 0]], np.eye(3)[::-1], np.tri(3):
+        with pytest.raises(TypeError, match="predicts observable flips"):
+            as_error_decoder(build(faults_matrix=faults))
+    for decoder in build(), build(faults_matrix=np.eye(3)), chain():
+        assert as_error_decoder(decoder).decode(np.array([1, 1])).tolist() == [0, 1, 0]
 
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.int64, np.float32])

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from stim_gdsbp import __version__
@@ -34,7 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Abbreviated flags would stop working whenever a later release added a flag.
     own = argparse.ArgumentParser(prog=f"stim-gdsbp {name}", description=_COMMANDS[name], allow_abbrev=False)
     try:
-        importlib.import_module(f"stim_gdsbp.cli.{name}").run(own, arguments[1:])
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"{own.prog}: warning: {message}", file=sys.stderr)
+            importlib.import_module(f"stim_gdsbp.cli.{name}").run(own, arguments[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
         print(f"{own.prog}: interrupted", file=sys.stderr)

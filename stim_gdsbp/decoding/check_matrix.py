@@ -9,6 +9,7 @@ import numpy as np
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, resolve
 from stim_gdsbp.decoding.columns import as_binary, by_column
 from stim_gdsbp.decoding.greedy import NOT_BINARY, Greedy
+from stim_gdsbp.decoding.impossible import alarm_for_syndromes
 from stim_gdsbp.decoding.shots import as_array
 from stim_gdsbp.decoding.whole import WholeDecoder
 from stim_gdsbp.kernels.batch import Batch
@@ -36,11 +37,13 @@ class CheckMatrixDecoder:
 
     Attributes:
         converge: Whether the last call's errors all have their syndromes and are possible under the probabilities.
+        iter: The iterations of belief propagation that the last call took. An easy syndrome needs none.
     """
 
     # With slots, setting one of ldpc's other attributes is an error, and is not silently ignored.
     __slots__ = (
         "__weakref__",
+        "_alarm",
         "_algorithm",
         "_checks",
         "_engine",
@@ -48,7 +51,9 @@ class CheckMatrixDecoder:
         "_probabilities",
         "_spare_batches",
         "_uses_since_update",
+        "_verdicts",
         "converge",
+        "iter",
     )
 
     def __init__(
@@ -77,12 +82,14 @@ class CheckMatrixDecoder:
         self._greedy = Greedy(self._checks)
         self.update_channel_probs(probabilities)
         self._build_engine()
-        self.decode(np.zeros(self._checks.shape[0]))  # compiles now, and not within the caller's timing
-        self.converge = False
+        self._greedy.solve(np.zeros((0, self.check_count)), self._new_batch(0))  # compiles outside the caller's timing
+        self._alarm = alarm_for_syndromes()
+        self.converge, self.iter = False, 0
 
     def _build_engine(self) -> None:
         matrix = GDSMatrix(bits=self._checks, bit_priors=self._probabilities)
-        self._engine = WholeDecoder(matrix, self._algorithm).engine
+        whole = WholeDecoder(matrix, self._algorithm)
+        self._engine, self._verdicts = whole.engine, whole.verdicts
         self._spare_batches: list[Batch] = []
         self._uses_since_update: int | None = None
 
@@ -102,9 +109,28 @@ class CheckMatrixDecoder:
         CheckMatrixDecoder.__init__(self, pcm, error_channel=state["error_channel"], algorithm=state["algorithm"])
 
     @property
+    def check_count(self) -> int:
+        """The number of rows."""
+        return self._checks.shape[0]
+
+    @property
+    def bit_count(self) -> int:
+        """The number of columns."""
+        return self._checks.shape[1]
+
+    @property
+    def error_rate(self) -> np.ndarray:
+        """As in ldpc, it reads as `error_channel` does, and assigning one probability gives it to every column."""
+        return self.error_channel
+
+    @error_rate.setter
+    def error_rate(self, value: Any) -> None:
+        self.update_channel_probs(by_column("error_rate", value, self.bit_count))
+
+    @property
     def error_channel(self) -> np.ndarray:
-        """Each column's probability, in a read-only array. Assigning a new one calls `update_channel_probs`."""
-        return self._probabilities
+        """A copy of each column's probability, as in ldpc. To change them, assign it or call `update_channel_probs`."""
+        return self._probabilities.copy()
 
     @error_channel.setter
     def error_channel(self, value: Any) -> None:
@@ -113,7 +139,6 @@ class CheckMatrixDecoder:
     def update_channel_probs(self, value: Any) -> None:
         """Replaces the probability of each column. It is cheap enough to call before every syndrome."""
         self._probabilities = by_column("error_channel", value, self._checks.shape[1])
-        self._probabilities.flags.writeable = False  # a change in place would not reach the engine
         self._uses_since_update = 0
         if isinstance(self._algorithm, Ensemble):  # the paper's decoders get no help
             self._greedy.set_probabilities(self._probabilities)
@@ -128,7 +153,9 @@ class CheckMatrixDecoder:
         if unsolved := self._greedy.solve(syndrome.astype(float)[None], batch):
             if unsolved == NOT_BINARY:
                 raise _not_binary(syndrome[None])
-            self._run(batch)
+            self.iter = self._run(batch)
+        else:
+            self.iter = 0
         self.converge, error = batch.converged.item(), batch.estimates[0].astype(syndrome.dtype)
         self._spare_batches.append(batch)
         return error
@@ -136,7 +163,7 @@ class CheckMatrixDecoder:
     def decode_batch(self, syndromes: Any) -> np.ndarray:
         """Returns one row of errors for each row of syndromes, with the same answers as `decode`."""
         syndromes = self._shaped("syndromes", syndromes, 2)
-        errors, converge = np.empty((len(syndromes), len(self._probabilities)), syndromes.dtype), True
+        errors, converge, iterations = np.empty((len(syndromes), self.bit_count), syndromes.dtype), True, 0
         size = 16 + _ENTRIES_AT_ONCE // (1 + sum(self._checks.shape))
         for start in range(0, len(syndromes), size):
             rows = np.array(syndromes[start : start + size], float, order="C")
@@ -144,11 +171,11 @@ class CheckMatrixDecoder:
             if self._greedy.solve(rows, batch) == NOT_BINARY:
                 raise _not_binary(syndromes[: start + size])
             rest = self._engine.new_batch(batch.syndromes[~batch.converged], estimates=True)
-            self._run(rest)
+            iterations += self._run(rest)
             batch.estimates[~batch.converged] = rest.estimates
             errors[start : start + size] = batch.estimates
             converge &= bool(rest.converged.all())
-        self.converge = converge
+        self.converge, self.iter = converge, iterations
         return errors
 
     def _new_batch(self, count: int) -> Batch:
@@ -163,13 +190,21 @@ class CheckMatrixDecoder:
             )
         return array
 
-    def _run(self, batch: Batch) -> None:
+    def _run(self, batch: Batch) -> int:
+        """Returns the iterations."""
         if self._uses_since_update is not None:
             self._uses_since_update += len(batch.syndromes)
             if self._uses_since_update > _SYNDROMES_BEFORE_REBUILD:
                 self._build_engine()
         own = None if self._uses_since_update is None else partial(self._own_priors, len(batch.syndromes))
+        batch.iterations.fill(0)  # a spare batch holds an earlier syndrome's
         self._engine.run(batch, own, None)
+        # On one syndrome, lists are several times as fast as numpy's reductions.
+        if not all(batch.converged.tolist()) and not self._alarm.has_sounded:
+            priors = None if own is None else lambda row: next(self._own_priors(1))[1][0]
+            if self._verdicts.any_impossible(batch.syndromes[~batch.converged], priors):
+                self._alarm.sound()
+        return sum(batch.iterations.tolist())
 
     def _own_priors(self, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         priors = np.zeros((count, len(self._probabilities), 4))

@@ -11,7 +11,7 @@ from stim_gdsbp import _limits
 from stim_gdsbp.codes import gf2
 from stim_gdsbp.codes.code import Code
 from stim_gdsbp.model.dem import Errors
-from stim_gdsbp.model.matrix import GDSMatrix, matrix_of
+from stim_gdsbp.model.matrix import GDSMatrix, matrix_of, nodes_of
 from stim_gdsbp.model.priors import as_probabilities
 from stim_gdsbp.model.symptoms import Symptoms
 
@@ -73,3 +73,16 @@ def matrix_of_columns(check_matrix: Any, error_probabilities: Any, faults_matrix
         )
     _limits.enforce("OBSERVABLES", faults.shape[0], "faults_matrix")
     return matrix_of(Errors(probabilities, Symptoms(checks.T.tocsr(), faults.T.tocsr())), np.zeros(num_checks, bool))
+
+
+def observes_each_error(matrix: GDSMatrix) -> bool:
+    """Whether error k flips observable k alone, as it does without a faults_matrix."""
+    nodes, count = nodes_of(matrix), matrix.num_observables
+    flips = nodes.outcomes.observables
+    if matrix.num_quaternary or matrix.num_binary != count or len(matrix.heralds):
+        return False
+    if nodes.origin is not None:
+        if len(nodes.origin.probabilities) != count:
+            return False
+        flips = flips[np.argsort(nodes.origin.mechanism_of_outcome[0])[nodes.origin.mechanism_of_instruction]]
+    return flips.nnz == count and bool(flips.diagonal().all())

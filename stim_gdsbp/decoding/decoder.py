@@ -11,7 +11,7 @@ import stim
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding import migration
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
-from stim_gdsbp.decoding.columns import matrix_of_columns
+from stim_gdsbp.decoding.columns import matrix_of_columns, observes_each_error
 from stim_gdsbp.decoding.result import Result
 from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
 from stim_gdsbp.decoding.stream import Stream
@@ -141,6 +141,11 @@ class Decoder:
     def num_observables(self) -> int:
         """The number of bits in a prediction."""
         return self._core.num_observables
+
+    @property
+    def decode_returns_observables(self) -> bool:
+        """Tells qldpc not to take a prediction for an error. It is false only if each error is its own observable."""
+        return isinstance(self._core, WindowedDecoder) or not observes_each_error(self._core.matrix)
 
     @overload
     def decode(self, shot: Any, *, priors: Any = ..., return_weight: Literal[False] = ...) -> np.ndarray: ...

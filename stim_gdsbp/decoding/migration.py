@@ -1,4 +1,4 @@
-"""Loads a Decoder that version 0.1.0 pickled with all its working arrays.
+"""Loads a Decoder that the first release pickled with all its working arrays.
 
 Such a pickle names private classes, and pickle must find each before `Decoder.__setstate__` can drop them. So any
 that is gone gets an empty stand-in. One that stays and is a NamedTuple must give its new fields defaults.

@@ -64,10 +64,18 @@ class Priors:
             yield rows, priors
 
 
-def weigh(priors: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-    """ln(P(the likeliest error) / P(the estimate)) for each shot. The priors may have one shot for all."""
+def weigh(priors: np.ndarray, estimates: np.ndarray, are_products: bool) -> np.ndarray:
+    """ln(P(the likeliest error) / P(the estimate)) for each shot. The priors may have one shot for all.
+
+    If the priors `are_products` of independent errors, a value that needs two very rare ones has underflowed to 0.
+    """
     shots, nodes = np.nonzero(estimates != priors.argmax(axis=2))
-    own = priors[np.minimum(shots, len(priors) - 1), nodes]
+    own, rows = priors[np.minimum(shots, len(priors) - 1), nodes], np.arange(len(shots))
     with np.errstate(divide="ignore"):
-        costs = np.log(own.max(axis=1)) - np.log(own[np.arange(len(own)), estimates[shots, nodes]])
+        costs = np.log(own.max(axis=1)) - np.log(own[rows, estimates[shots, nodes]])
+    if are_products and len(zeros := np.flatnonzero(np.isinf(costs))):
+        _, rare, other, likeliest = np.sort(own[zeros], axis=1).T
+        with np.errstate(divide="ignore", under="ignore"):
+            both = 2 * np.log(likeliest) - np.log(rare) - np.log(other)
+            costs[zeros] = np.where(rare * other == 0, both, np.inf)
     return np.bincount(shots, costs, len(estimates)).astype(float)

@@ -36,6 +36,7 @@ class Stream:
         self._decoder, self._places = decoder, iter(decoder.timeline)
         self._place = next(self._places)
         self._first_round = self._rounds_held = 0
+        self._converged_so_far = True
         self._fired: set[int] = set()  # less what has been committed
         self._prediction = np.zeros(decoder.num_observables, np.uint8)
 
@@ -73,7 +74,8 @@ class Stream:
     def _commit(self, fired: set[int]) -> Commit:
         place, held = self._place, self._rounds_held + 1
         detectors = place.cut.detectors + place.detector_offset
-        step = self._decoder.step(place, np.isin(detectors, list(fired))[None], None, Request())
+        events = np.isin(detectors, list(fired))[None]
+        step = self._decoder.step(place, events, None, Request(), self._converged_so_far)
         done = held if place.cut.is_last else self._decoder.timeline.stride
         commit = Commit(
             rounds=range(self._first_round, self._first_round + done),
@@ -87,6 +89,7 @@ class Stream:
             fired ^= {detector}
         self._fired = fired.difference(detectors[: place.cut.round_starts[done]].tolist())
         self._prediction ^= commit.observables
+        self._converged_so_far &= commit.converged
         if place.cut.is_last:
             self._rounds_held = held
         else:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import MBP, Algorithm, Ensemble
+from stim_gdsbp.decoding.impossible import Verdicts, alarm_for_shots
 from stim_gdsbp.decoding.priors import Priors, weigh
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.ensemble.engine import EnsembleEngine
@@ -85,6 +86,8 @@ class WholeDecoder:
         # With no shots this only compiles, which sinter then leaves out of its timing.
         self.engine.run(self.engine.new_batch(np.zeros((0, len(self._not_heralds)))), None, None)
         self._quiet_answer: dict[Request, Answers] = {}
+        self.verdicts = Verdicts(matrix, algorithm, self._priors.shared[0])
+        self._alarm = alarm_for_shots(has_windows=False) if open_errors is None else None  # windows share their own
 
     def _chunks(self, shots: int, by_node: bool) -> list[slice]:
         size = _MOST_SHOTS
@@ -100,7 +103,26 @@ class WholeDecoder:
                 parts.append(self._decode_quiet_shots_once(shots[chunk], request))
             else:
                 parts.append(self._decode_chunk(shots[chunk], probabilities[chunk], request))
-        return concatenate(parts)
+        answers = concatenate(parts)
+        if (
+            self._alarm
+            and not self._alarm.has_sounded
+            and self.any_impossible(shots, probabilities, ~answers.converged)
+        ):
+            self._alarm.sound()
+        return answers
+
+    def any_impossible(self, shots: np.ndarray, probabilities: np.ndarray | None, has_failed: np.ndarray) -> bool:
+        if not has_failed.any():
+            return False
+        failed = np.flatnonzero(has_failed)
+
+        def own_priors(row: int) -> np.ndarray:
+            one = failed[row : row + 1]
+            return next(self._priors.pieces(shots[one], None if probabilities is None else probabilities[one]))[1][0]
+
+        are_shared = probabilities is None and not len(self._heralds)
+        return self.verdicts.any_impossible(shots[failed] & self._not_heralds, None if are_shared else own_priors)
 
     def _decode_quiet_shots_once(self, shots: np.ndarray, request: Request) -> Answers:
         is_loud = shots.any(axis=1)
@@ -124,7 +146,7 @@ class WholeDecoder:
             self.engine.run(batch, own, request.stop)
             if request.weights:
                 for rows, priors in own() if own else [(slice(None), self._priors.shared)]:
-                    weights[rows] = weigh(priors, batch.estimates[rows])
+                    weights[rows] = weigh(priors, batch.estimates[rows], are_products=self._origin is not None)
         return Answers(
             batch.predictions,
             batch.converged,

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window
+from stim_gdsbp.decoding.impossible import alarm_for_shots
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.decoding.whole import Answers, Explanation, Request, WholeDecoder, concatenate
 from stim_gdsbp.ensemble.shot import confidence_of
@@ -66,13 +67,25 @@ class WindowedDecoder:
             name: WholeDecoder(matrix_of(errors, is_herald), algorithm, is_open)
             for name, (errors, is_herald, is_open) in self.timeline.problems.items()
         }
+        self._alarm = alarm_for_shots(has_windows=True)
 
-    def step(self, place: Place, events: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Step:
+    def step(
+        self,
+        place: Place,
+        events: np.ndarray,
+        probabilities: np.ndarray | None,
+        request: Request,
+        converged_so_far: np.ndarray | bool,
+    ) -> Step:
         """`events` has one row per shot and a column for each of the window's detectors."""
         cut, symptoms = place.cut, self.timeline.symptoms
         own = None if probabilities is None else probabilities[:, cut.instructions + place.instruction_offset]
         packed = np.packbits(events, axis=1, bitorder="little")
-        answers, shots, errors = self.decoders[cut.problem].explain(packed, own, Request(stop=request.stop))
+        decoder = self.decoders[cut.problem]
+        answers, shots, errors = decoder.explain(packed, own, Request(stop=request.stop))
+        # A window that did not converge can leave the next an impossible syndrome, though the shot is possible.
+        if not self._alarm.has_sounded and decoder.any_impossible(packed, own, converged_so_far & ~answers.converged):
+            self._alarm.sound()
         shots, errors = shots[cut.is_committed[errors]], cut.instructions[errors[cut.is_committed[errors]]]
         return Step(
             answers,
@@ -90,7 +103,8 @@ class WindowedDecoder:
         wrong = np.zeros(count)
         for place in self.timeline if count else ():
             check_stop(request.stop)
-            step = self.step(place, bits_at(left, place.cut.detectors + place.detector_offset), probabilities, request)
+            events = bits_at(left, place.cut.detectors + place.detector_offset)
+            step = self.step(place, events, probabilities, request, converged)
             _toggle(left, *step.detectors)
             _toggle(predictions, *step.observables)
             iterations += step.answers.iterations

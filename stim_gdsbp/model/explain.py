@@ -1,5 +1,7 @@
 """Maps estimates back to the error instructions of the user's model."""
 
+from functools import cached_property
+
 import numpy as np
 
 from stim_gdsbp.model.origin import Origin, layers
@@ -46,13 +48,15 @@ class Explainer:
         shots, instructions = self._baseline
         if self._shared:
             shots, instructions = (
-                np.repeat(np.arange(len(estimates)), len(shots)),
+                np.repeat(np.arange(len(estimates), dtype=np.int64), len(shots)),
                 np.tile(instructions, len(estimates)),
             )
         found = [(shots, instructions)]
         if fired.any():
             estimates = estimates.copy()
             found += self._take_out_erasures(estimates, fired)
+        if len(self._origin.herald_checks):
+            found.append(self._unheralded(estimates))
         found.append(self._ordinary(estimates))
         shots, instructions = map(np.concatenate, zip(*found))
         width = max(len(self._origin.probabilities), 1)
@@ -72,6 +76,28 @@ class Explainer:
         values, places = np.nonzero(own ^ (together > alone))
         mechanisms = self._origin.mechanism_of_outcome[values, nodes[places]]
         return shots[places], self._switches[mechanisms, self._column(shots[places])]
+
+    def _unheralded(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values left on nodes that only heralded instructions reach, as in an impossible shot.
+
+        Those instructions are the only ones that flip the right observables. A value that has none is the other two.
+        """
+        places, by_value = self._erased_only
+        shots, found = np.nonzero(estimates[:, places])
+        options = by_value[found]
+        own = np.arange(1, 4) == estimates[shots, places[found]][:, None]
+        rows, values = np.nonzero(own ^ (options[own] < 0)[:, None])
+        return shots[rows], options[rows, values]
+
+    @cached_property
+    def _erased_only(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those nodes, and for each an instruction that gives X, Y and Z, or -1."""
+        origin = self._origin
+        by_value = np.full((origin.mechanism_of_outcome.shape[1], 4), -1, np.int64)
+        heralds, values = np.divmod(origin.heralded_slots, 4)
+        by_value[origin.herald_nodes[heralds], values] = origin.heralded_instructions
+        places = np.flatnonzero((origin.mechanism_of_outcome == origin.num_mechanisms).all(axis=0))
+        return places, by_value[places, 1:]
 
     def _take_out_erasures(self, estimates: np.ndarray, fired: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Picks an instruction for each fired herald, and leaves in the estimates what those do not account for."""
