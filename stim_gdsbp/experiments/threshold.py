@@ -116,7 +116,7 @@ def _points(rows: list[sinter.TaskStats], size_key: str | None, rate_key: str, b
         place = _number(row, _SIZE_KEYS if size_key is None else [size_key], "size"), _number(row, [rate_key], "rate")
         if row.shots > row.discards:
             counts = variants.setdefault(place, {}).setdefault(
-                json.dumps(row.json_metadata, sort_keys=True), np.zeros(2, int)
+                json.dumps(row.json_metadata, sort_keys=True), np.zeros(2, np.int64)
             )
             counts += row.shots - row.discards, row.errors
     table = []

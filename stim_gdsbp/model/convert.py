@@ -45,11 +45,12 @@ def convert(errors: Errors, declared_heralds: np.ndarray | None = None) -> tuple
         residues = errors.symptoms[instructions].on_detectors(~is_herald)
         table, nodes, herald_nodes, values = _attach_heralds(table, nodes, residues, herald_of)
 
-    rows = np.full((3, len(nodes.qubits) + len(nodes.bits)), num_mechanisms)
+    rows = np.full((3, len(nodes.qubits) + len(nodes.bits)), num_mechanisms, np.int64)
     rows[:, : len(nodes.qubits)], rows[0, len(nodes.qubits) :] = nodes.qubits.T, nodes.bits
+    mechanism_of_distinct = np.where(is_ordinary, np.cumsum(is_ordinary, dtype=np.int64) - 1, -1)
     origin = Origin(
         probabilities=errors.probabilities,
-        mechanism_of_instruction=np.where(is_ordinary, np.cumsum(is_ordinary) - 1, -1)[distinct_of_instruction],
+        mechanism_of_instruction=mechanism_of_distinct[distinct_of_instruction],
         mechanism_of_outcome=np.minimum(rows, num_mechanisms),
         num_mechanisms=num_mechanisms,
         num_quaternary=len(nodes.qubits),

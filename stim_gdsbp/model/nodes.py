@@ -30,7 +30,7 @@ class Nodes:
     def node_and_value(self) -> tuple[np.ndarray, np.ndarray]:
         """For each outcome: the inverse of `outcome_index`."""
         count, num_binary = self.num_quaternary, self.priors.shape[1] - self.num_quaternary
-        nodes = np.append(np.repeat(np.arange(count), 3), count + np.arange(num_binary))
+        nodes = np.append(np.repeat(np.arange(count, dtype=np.int64), 3), count + np.arange(num_binary))
         return nodes, np.append(np.tile([1, 2, 3], count), np.ones(num_binary, np.int64))
 
     def outcomes_of(self, values: np.ndarray) -> csr_array:

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges with these starts and lengths, end to end."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+from stim_gdsbp.model.symptoms import ranges
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class FaultSets:
 
     @staticmethod
     def from_rows(rows: np.ndarray) -> "FaultSets":
-        return FaultSets(np.full(len(rows), rows.shape[1]), rows.ravel())
+        return FaultSets(np.full(len(rows), rows.shape[1], np.int64), rows.ravel())
 
     @staticmethod
     def stack(parts: Sequence["FaultSets"]) -> "FaultSets":
@@ -36,7 +33,7 @@ class FaultSets:
     @property
     def owners(self) -> np.ndarray:
         """The set that each entry of `faults` belongs to."""
-        return np.repeat(np.arange(len(self)), self.sizes)
+        return np.repeat(np.arange(len(self), dtype=np.int64), self.sizes)
 
     def take(self, which: np.ndarray) -> "FaultSets":
         """The sets that a mask or a list of indices picks."""

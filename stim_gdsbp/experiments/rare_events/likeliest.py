@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from stim_gdsbp.experiments.rare_events.fault_sets import FaultSets, ranges
+from stim_gdsbp.experiments.rare_events.fault_sets import FaultSets
 from stim_gdsbp.experiments.rare_events.trials import Trials
+from stim_gdsbp.model.symptoms import ranges
 
 _UNITS_PER_NAT = 2**32
 _MOST_SETS = 2_000_000  # bounds the memory
