@@ -1,6 +1,7 @@
 """The one place where users' text files are decoded, however they were saved."""
 
 import codecs
+import csv
 import io
 import re
 from collections.abc import Iterator
@@ -67,6 +68,20 @@ def numbered_lines(stream: IO[bytes], must_end: bool = False) -> Iterator[tuple[
 
 def _plain(line: str) -> str:
     return _INVISIBLE.sub("", line).replace("\xa0", " ")
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def header_of(line: str, marks: tuple[str, ...]) -> tuple[str, list[str]] | None:
+    """The delimiter and the columns' names, in lower case, if this line of a table has all the marks as columns."""
+    if marks[0] in line.lower():
+        for delimiter in ",;\t|":
+            names = [re.sub(r"[\s-]+", "_", name.lower()) for name in cells_of(line, delimiter)]
+            if set(marks) <= set(names):
+                return delimiter, names
+    return None
 
 
 def refuse_error_cell(text: str, place: str = "") -> None:

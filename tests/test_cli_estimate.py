@@ -11,9 +11,12 @@ import time
 
 import pytest
 import sinter
-from helpers import surface
+import stim
+from helpers import run, surface
 
 import stim_gdsbp as gds
+from stim_gdsbp.cli.files.estimates import COLUMNS, add_estimates, read_estimates
+from stim_gdsbp.cli.files.models import exact_text
 
 # Matching that logs its decodes, and hangs part of the way while a file named "hang" exists.
 CUSTOM = """
@@ -37,8 +40,15 @@ class Dies(sinter.Decoder):
     def compile_decoder_for_dem(self, *, dem):
         os._exit(7)
 
+class Waits(sinter.Decoder):
+    def compile_decoder_for_dem(self, *, dem):
+        open("waiting", "w").close()
+        while os.path.exists("waiting"):
+            time.sleep(0.05)
+        return sinter.BUILT_IN_DECODERS["vacuous"].compile_decoder_for_dem(dem=dem)
+
 def decoders():
-    return {"=$logged$": Logged(), "dies": Dies()}
+    return {"=$logged$": Logged(), "dies": Dies(), "waits": Waits()}
 """
 
 
@@ -129,3 +139,82 @@ def test_bad_flags_are_refused_before_any_work(cli, flags, reason):
     assert status == 1
     assert reason in errors
     assert (os.listdir(), pathlib.Path("a.stim").read_text()) == (["a.stim"], before)
+
+
+COIN = "X_ERROR({}) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+QUICK = "estimate --circuits a.stim --max_shots 100 --out out.csv --decoders vacuous"
+
+
+def test_probabilities_are_not_rounded(cli):
+    for p in 0.25, 0.25000001, 0.49999991:  # the last would round to 0.5, which is refused
+        pathlib.Path("a.stim").write_text(COIN.format(p))
+        assert cli(QUICK)[0] == 0
+    assert len(rows()) == 3
+    circuit = stim.Circuit(f"""
+        H[a(1)\\C] 0
+        REPEAT[b(2)] 2 {{
+            PAULI_CHANNEL_1[c(3)]({1 / 3}, 1e-300, 0) 0
+            M({1 / 7}) 0
+        }}
+        DETECTOR({1e7 / 3}, -2) rec[-1]
+        OBSERVABLE_INCLUDE(1234567) rec[-1]
+    """)
+    assert stim.Circuit(exact_text(circuit)) == circuit != stim.Circuit(str(circuit))
+
+
+def test_two_runs_can_share_the_output(cli):
+    pathlib.Path("a.stim").write_text(COIN.format(0.1))
+    pathlib.Path("custom.py").write_text(CUSTOM)
+    command = QUICK.replace("vacuous", "waits vacuous --processes 1 --custom_decoders_module_function custom:decoders")
+    first = subprocess.Popen([sys.executable, "-m", "stim_gdsbp", *command.split()])
+    try:
+        while not os.path.exists("waiting") and first.poll() is None:
+            time.sleep(0.05)
+        assert cli(QUICK)[0] == 0
+    finally:
+        pathlib.Path("waiting").unlink(missing_ok=True)
+    assert first.wait(100) == 0
+    assert [row["decoder"] for row in rows()] == ["vacuous", "waits"]
+    assert not list(pathlib.Path().glob("*out.csv?*"))
+
+
+def row_of(number):
+    return {**dict.fromkeys(COLUMNS, "0"), "circuit": "#1.stim", "task_id": f"{number:064x}"}
+
+
+def test_no_row_is_lost_when_processes_add_them_at_once(tmp_path):
+    code = """
+import os
+from stim_gdsbp.cli.files.estimates import COLUMNS, add_estimates
+other = os.fork()
+for k in range(100):
+    add_estimates("out.csv", [{**dict.fromkeys(COLUMNS, "0"), "task_id": f"{2 * k + bool(other):064x}"}])
+if other:
+    os.wait()
+"""
+    run("python", "-c", code, cwd=tmp_path)
+    assert len(read_estimates(str(tmp_path / "out.csv"))) == 200
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_titles_other_headers_and_a_torn_line_are_taken_and_the_users_text_is_kept(tmp_path, capfd, encoding):
+    path, whole = tmp_path / "out.csv", ";".join(row_of(1).values())
+    header = ";".join(name.replace("_", " ").title() for name in COLUMNS)
+    text = f"sep=;\nRates, by circuit\n{header};My Note\n{whole};kept\n# a comment\n{whole[:-9]}"
+    path.write_text(text + "\n", encoding)
+    with pytest.raises(ValueError, match="line 6: the row does not fit"):
+        read_estimates(str(path))
+    path.write_text(text, encoding)
+    add_estimates(str(path), [row_of(2)])
+    assert read_estimates(str(path)) == [{**row_of(1), "My Note": "kept"}, {**row_of(2), "My Note": ""}]
+    assert path.read_text().startswith("Rates, by circuit\n# a comment\ncircuit,")
+    assert "half-written" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("room", "name"), [(50, "out.csv: "), (300, "out.csv.progress")])
+def test_a_full_disk_names_the_file(cli, room, name):
+    surface(3, 0.01).to_file("a.stim")
+    code = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))\n"
+    code += "import sys; from stim_gdsbp.cli.main import main; sys.exit(main())"
+    done = run("python", "-B", "-c", code, *QUICK.replace("100", "5000").split(), check=False)
+    assert (done.returncode, name in done.stderr, "File too large" in done.stderr) == (1, True, True), done.stderr

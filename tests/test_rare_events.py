@@ -255,6 +255,12 @@ def test_a_journal_that_is_cut_anywhere_replays_its_whole_records():
         ({"circuit_or_dem": stim.Circuit("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]")}, "no observables"),
         ({"circuit_or_dem": stim.Circuit("H 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")}, "non-deterministic"),
         ({"circuit_or_dem": toric(4, 0.01, erasure=0.01)}, "approximate_disjoint_errors"),
+        ({"circuit_or_dem": toric(4, 0.01, erasure=0.01)}, "has HERALDED_"),
+        (
+            {"circuit_or_dem": stim.Circuit("PAULI_CHANNEL_1(0.1, 0, 0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")},
+            "has PAULI_CHANNEL_1 with",
+        ),
+        ({"circuit_or_dem": chain([1e-200] * 21)}, "too small for floating point"),
         ({"circuit_or_dem": chain([0.1, 0.5, 0.1])}, "Error 1 .* below 0.5"),
         ({"decoder": "pymatchin"}, "known names .*pymatching"),
         ({"decoder": "perfectionist"}, "draws its own shots"),
@@ -269,3 +275,21 @@ def test_refusals_give_the_reason(changes, reason):
     arguments = {"circuit_or_dem": chain([0.1] * 3), "decoder": "pymatching", "max_shots": 100}
     with pytest.raises(ValueError, match=reason):
         gds.estimate_error_rate(**{**arguments, **changes})
+
+
+@pytest.mark.filterwarnings("error")
+def test_extreme_probabilities_give_an_interval_that_holds_the_rate_or_a_refusal():
+    random, answered = np.random.default_rng(0), 0
+    for _ in range(60):
+        rates = random.choice([0, 5e-324, 1e-300, 1e-170, 1e-149, 1e-20, 0.01, 0.5 - 1e-16], 3)
+        dem = random_model(random, 4, 14, 1, rates)
+        try:
+            result = gds.estimate_error_rate(dem, "vacuous", max_shots=200, seed=0)
+        except ValueError as error:
+            assert "floating point" in str(error)
+            continue
+        truth = sum(chance for symptom, chance in distribution(dem).items() if symptom[-1])
+        assert 0 <= result.low <= result.rate <= result.high <= 1 + 1e-12
+        assert result.low / 2 - 1e-300 <= truth <= 2 * result.high + 1e-300
+        answered += 1
+    assert answered > 40

@@ -12,14 +12,16 @@ import time
 from typing import Any, NamedTuple
 
 import sinter
+import stim
 
 from stim_gdsbp import _validate
 from stim_gdsbp.cli import estimate_plot
 from stim_gdsbp.cli.files.estimates import Row, add_estimates, as_text, number, read_estimates
-from stim_gdsbp.cli.files.models import read_circuit, read_model
+from stim_gdsbp.cli.files.models import exact_text, read_circuit, read_model
 from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.experiments.rare_events.estimate import MIN_SHOTS
 from stim_gdsbp.experiments.rare_events.inputs import find_decoder
+from stim_gdsbp.experiments.rare_events.journal import remove_if_empty
 from stim_gdsbp.experiments.rare_events.result import ErrorRateEstimate
 from stim_gdsbp.experiments.rare_events.workers import Job, run_jobs
 
@@ -30,6 +32,8 @@ class _Task(NamedTuple):
     decoder: str
     metadata: Any
     job: Job
+    old_id: str  # that of version 0.1.0, which rounded circuits
+    was_rounded: bool
 
 
 def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
@@ -72,17 +76,16 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
 
     rows = {row["task_id"]: row for row in read_estimates(flags.out)}
     for task in tasks:
-        if task.id in rows:
-            print(_summary(rows[task.id]))
+        if (row := _saved_row(task, rows)) is not None:
+            rows[task.id] = row
+            print(_summary(row))
     failures = []
     if remaining := [task for task in tasks if task.id not in rows]:
         add_estimates(flags.out, [])  # finds out now whether it can be written
-        folder.mkdir(exist_ok=True)
         try:
             failures = _run(remaining, processes, flags.out, rows)
         finally:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+            remove_if_empty(folder)
     if flags.plot and (done := [(task.decoder, task.metadata, rows[task.id]) for task in tasks if task.id in rows]):
         estimate_plot.draw(flags, done, sampled)
     if failures:
@@ -131,13 +134,28 @@ def _tasks(flags: argparse.Namespace, folder: pathlib.Path) -> list[_Task]:
         is_model = path.lower().endswith(".dem")
         source = read_model(argparse.Namespace(dem=path, circuit=None)) if is_model else read_circuit(path)
         metadata = _metadata(flags.metadata_func, path, source)
+        text = str(source)
+        exact = exact_text(source) if isinstance(source, stim.Circuit) else source
+        was_rounded = isinstance(source, stim.Circuit) and stim.Circuit(text) != source
         for name, decoder in decoders.items():
-            identity = json.dumps([str(source), name, metadata, flags.max_shots, flags.seed], sort_keys=True)
-            key = hashlib.sha256(identity.encode()).hexdigest()
-            tasks[key] = _Task(
-                key, path, name, metadata, Job(source, decoder, flags.max_shots, flags.seed, folder / key)
-            )
+            settings = name, metadata, flags.max_shots, flags.seed
+            old_key = _digest(text, *settings)
+            key = old_key if is_model else _digest("exact", exact, *settings)
+            job = Job(exact, decoder, flags.max_shots, flags.seed, folder / key)
+            tasks[key] = _Task(key, path, name, metadata, job, old_key, was_rounded)
     return list(tasks.values())
+
+
+def _digest(*identity: Any) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def _saved_row(task: _Task, rows: dict[str, Row]) -> Row | None:
+    """Circuits that round alike have the same old id, so only the path tells whose row that is."""
+    old = rows.get(task.old_id)
+    if old is not None and task.was_rounded and os.path.abspath(old["circuit"]) != os.path.abspath(as_text(task.path)):
+        old = None
+    return rows.get(task.id, old)
 
 
 def _run(tasks: list[_Task], processes: int, out: str, rows: dict[str, Row]) -> list[str]:
@@ -156,7 +174,8 @@ def _run(tasks: list[_Task], processes: int, out: str, rows: dict[str, Row]) -> 
             elif isinstance(news, ErrorRateEstimate):
                 rows[task.id] = _row(task, news, seconds)
                 add_estimates(out, [rows[task.id]])
-                task.job.journal.unlink(missing_ok=True)
+                with contextlib.suppress(OSError):  # another run may have removed it, or hold it open
+                    task.job.journal.unlink()
                 if sys.stderr.isatty():
                     print("\r\x1b[K", end="", file=sys.stderr, flush=True)
                 print(_summary(rows[task.id]), flush=True)

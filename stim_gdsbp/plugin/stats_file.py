@@ -9,21 +9,9 @@ from collections.abc import Iterable
 
 import sinter
 
-from stim_gdsbp._text import numbered_lines, quoted, refuse_error_cell
+from stim_gdsbp._text import cells_of, header_of, numbered_lines, quoted, refuse_error_cell
 
 _COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-
-
-def _header(line: str) -> tuple[str, list[str]] | None:
-    for delimiter in ",;\t|":
-        names = [re.sub(r"[\s-]+", "_", name.lower()) for name in _cells(line, delimiter)]
-        if "shots" in names and "errors" in names:
-            return delimiter, names
-    return None
 
 
 def _count(row: dict[str, str], name: str) -> int:
@@ -76,12 +64,12 @@ def read_stats(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
                 if not line.strip(',;\t|" ') or line.lstrip().startswith("#"):
                     continue
                 try:
-                    if "shots" in line.lower() and (header := _header(line)):
+                    if header := header_of(line, ("shots", "errors")):
                         delimiter, names = header
                         if missing := [name for name in _COLUMNS if name not in names]:
                             raise ValueError(f"the header lacks the columns {', '.join(missing)} that sinter writes")
                     elif names:
-                        cells = _cells(line, delimiter)
+                        cells = cells_of(line, delimiter)
                         row = dict(zip(names, cells))
                         if any(name not in row for name in _COLUMNS) or any(cells[len(names) :]) or line.count('"') % 2:
                             raise ValueError(f"the row does not fit the {len(names)} columns; was the file cut off?")

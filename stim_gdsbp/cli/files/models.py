@@ -14,6 +14,7 @@ from stim_gdsbp.model.dem import model_of_circuit
 
 _TAG_OR_COMMENT = re.compile(r"(?<=\w)\[[^\]]*\]|#.*")
 _INSTRUCTION = re.compile(r"(\w+(?:\[[^\]]*\])?)\s*(\([^)]*\))?([^#]*)")
+_ARGUMENTS = re.compile(r"^( *\w+(?:\[[^\]]*\])?)\([^)]*\)", re.MULTILINE)
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +37,20 @@ def read_model(flags: argparse.Namespace, to_unroll: bool = True) -> stim.Detect
 def read_circuit(path: str) -> stim.Circuit:
     with reading(path) as stream:
         return _parse(stim.Circuit, stream)
+
+
+def exact_text(circuit: stim.Circuit) -> str:
+    """Stim's own text, which is also its pickle, rounds arguments to six digits."""
+    arguments = _arguments(circuit)
+    return _ARGUMENTS.sub(lambda found: f"{found[1]}({', '.join(map(repr, next(arguments)))})", str(circuit))
+
+
+def _arguments(circuit: stim.Circuit) -> Iterator[list[float]]:
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            yield from _arguments(item.body_copy())
+        elif arguments := item.gate_args_copy():
+            yield arguments
 
 
 def _first_line(error: Exception) -> str:

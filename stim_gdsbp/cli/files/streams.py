@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
 from stim_gdsbp._text import numbered_lines, quoted, refuse_error_cell
+from stim_gdsbp._writing import open_to_write
 
 SEPARATORS = re.compile(r"[\s,;|\"'\[\]]+")
 _COMMENT = re.compile(r"#|//|%")
@@ -104,7 +105,7 @@ def writing(path: str | None, inputs: Iterable[str | None] = ()) -> Iterator[IO[
         return
     given = pathlib.Path(str(path))
     if (given.exists() and not given.is_file()) or str(given).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
-        with open(given, "ab") as stream:  # a pipe or a device
+        with open_to_write(given, "a") as stream:  # a pipe or a device
             yield stream
         return
     target = given.resolve()
@@ -115,7 +116,7 @@ def writing(path: str | None, inputs: Iterable[str | None] = ()) -> Iterator[IO[
             raise PermissionError(f"{path} is read-only.")
     partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
     try:
-        with _exit_on_terminate(), open(partial, "xb") as stream:
+        with _exit_on_terminate(), open_to_write(partial, "x") as stream:
             yield stream
         if target.exists():
             shutil.copymode(target, partial)

@@ -19,7 +19,9 @@ _MOST_SHOTS = 10_000
 class Culprits:
     def __init__(self, trials: Trials, likeliest: Likeliest) -> None:
         self._trials, self._likeliest = trials, likeliest
-        self._sets = likeliest.failing.take(np.flatnonzero(np.isin(likeliest.failing.sizes, (1, 2)))[:_MOST_CULPRITS])
+        sets = likeliest.failing.take(np.flatnonzero(np.isin(likeliest.failing.sizes, (1, 2)))[:_MOST_CULPRITS])
+        chances = np.exp(np.bincount(sets.owners, scipy.special.log_expit(trials.noise.log_odds[sets.faults])))
+        self._sets, self._chances = sets.take(chances > 0), chances[chances > 0]  # that of a pair can underflow
 
     def _matrix(self, sets: FaultSets) -> csr_array:
         entries = np.ones(len(sets.faults), np.int64), (sets.owners, sets.faults)
@@ -38,8 +40,7 @@ class Culprits:
         """
         if not len(self._sets):
             return Tally()
-        noise, shots = self._trials.noise, min(shots, _MOST_SHOTS)
-        chances = np.exp(np.bincount(self._sets.owners, scipy.special.log_expit(noise.log_odds[self._sets.faults])))
+        noise, chances, shots = self._trials.noise, self._chances, min(shots, _MOST_SHOTS)
         planted = self._sets.take(rng.choice(len(chances), shots, p=chances / chances.sum()))
         others = noise.sample(shots, 1, rng)
         is_planted = np.isin(others.owners * len(noise) + others.faults, planted.owners * len(noise) + planted.faults)

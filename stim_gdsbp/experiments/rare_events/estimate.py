@@ -29,6 +29,7 @@ _LIKELIEST, _CULPRITS, _TOP_SCALE, _FRAGILE, _SHRINKING = 0.15, 0.03, 0.1, 0.02,
 _DESCENT = 0.8
 _MOST_FRAGILE_SHOTS, _MOST_SHRINKING_SHOTS = 4000, 8000
 _MOST_STARTS = 32
+_LEAST_MEAN = 1e-150  # below it, the probability of two faults underflows
 
 
 def estimate_error_rate(
@@ -44,7 +45,7 @@ def estimate_error_rate(
         circuit_or_dem: The noisy circuit, or its detector error model.
         decoder: A name that sinter knows, a sinter.Decoder, or settings such as Ensemble().
         max_shots: The most shots that the decoder is given.
-        seed: The same seed gives the same result, for the same versions of this package and of the decoder.
+        seed: The same seed gives the same result, for the same package version, decoder version and CPU.
     """
     max_shots = _validate.integer("max_shots", max_shots, MIN_SHOTS)
     seed = None if seed is None else _validate.integer("seed", seed, 0)
@@ -77,6 +78,11 @@ def _gather(trials: Trials, max_shots: int, end: int, rng: np.random.Generator) 
     if likeliest.untried <= 1e-6 * likeliest.rate or not likeliest.untried:
         evidence.direct = Tally(unseen=likeliest.untried)
         return evidence, starts
+    if trials.noise.mean < _LEAST_MEAN:
+        raise ValueError(
+            f"The model's probabilities add up to {trials.noise.mean:.3g}, so the chance of two errors is too small "
+            f"for floating point. Raise the noise until they add up to at least {_LEAST_MEAN:g}."
+        )
     trials.limit = end - min(int(_FRAGILE * max_shots), _MOST_FRAGILE_SHOTS)
     culprits = Culprits(trials, likeliest)
     evidence.culprits = culprits.sample(int(_CULPRITS * max_shots), rng)

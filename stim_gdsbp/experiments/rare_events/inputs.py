@@ -1,6 +1,7 @@
 """Turns what the user gave into an error model and a decoding function, as sinter would, or says why it cannot."""
 
 import pathlib
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -32,13 +33,13 @@ def error_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.Detector
     for options in {"decompose_errors": True}, {}, {"flatten_loops": True}:  # in sinter's order
         try:
             return source.detector_error_model(**options)
-        except ValueError:
-            continue
+        except ValueError as error:
+            named = re.search(r"the operation (\w+)", str(error))
     source.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)  # raises for any other cause
     raise ValueError(
-        "The circuit has noise whose cases exclude each other, such as HERALDED_ERASE, PAULI_CHANNEL_2 or "
-        "ELSE_CORRELATED_ERROR. Stim can only approximate it by independent errors, which can change a low error rate "
-        "severalfold. To accept that, give the model that Stim makes with approximate_disjoint_errors."
+        f"The circuit has {named[1] if named else 'noise'} with cases that exclude each other. Stim can only "
+        "approximate that by independent errors, which can change a low error rate severalfold. To accept that, give "
+        "the model that Stim makes with approximate_disjoint_errors."
     )
 
 

@@ -3,15 +3,36 @@
 The file is a cache and not a format. A record is used only if it is whole and answers exactly the shots in hand.
 """
 
+import contextlib
 import hashlib
+import pathlib
 from typing import IO
 
 import numpy as np
 
 from stim_gdsbp import __version__
+from stim_gdsbp._locking import locked
+from stim_gdsbp._writing import open_to_write
 from stim_gdsbp.experiments.rare_events.inputs import Decode
 
 _DIGEST_BYTES, _LENGTH_BYTES = 16, 4
+_SECONDS_TO_WAIT = 10
+
+
+def _turn_with(folder: pathlib.Path) -> contextlib.AbstractContextManager[None]:
+    """Runs that share an output share the folder, and each removes it if it is empty."""
+    return locked(folder.with_name(f"{folder.name}.lock"), _SECONDS_TO_WAIT)
+
+
+def open_journal(path: pathlib.Path) -> IO[bytes]:
+    with _turn_with(path.parent):
+        path.parent.mkdir(exist_ok=True)
+        return open_to_write(path, "a+")
+
+
+def remove_if_empty(folder: pathlib.Path) -> None:
+    with _turn_with(folder), contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def _digest(shots: np.ndarray, answers: bytes) -> bytes:

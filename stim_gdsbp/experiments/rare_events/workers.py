@@ -15,7 +15,7 @@ import stim
 
 from stim_gdsbp.experiments.rare_events.estimate import estimate
 from stim_gdsbp.experiments.rare_events.inputs import compile_decoder, error_model
-from stim_gdsbp.experiments.rare_events.journal import with_journal
+from stim_gdsbp.experiments.rare_events.journal import open_journal, with_journal
 from stim_gdsbp.experiments.rare_events.noise import Noise
 from stim_gdsbp.experiments.rare_events.result import ErrorRateEstimate
 
@@ -24,7 +24,7 @@ _SECONDS_BETWEEN_REPORTS = 0.2
 
 @dataclass(frozen=True)
 class Job:
-    source: stim.Circuit | stim.DetectorErrorModel
+    source: str | stim.DetectorErrorModel  # a circuit is text, since pickling one rounds its probabilities
     decoder: Any
     max_shots: int
     seed: int
@@ -43,15 +43,21 @@ def _work(job: Job, parent: Any) -> None:
 
     outcome: ErrorRateEstimate | str
     try:
-        dem = error_model(job.source)
+        dem = error_model(stim.Circuit(job.source) if isinstance(job.source, str) else job.source)
         noise, decode = Noise(dem), compile_decoder(job.decoder, dem)
-        with open(job.journal, "a+b") as file:
+        with open_journal(job.journal) as file:
             rng = np.random.default_rng(job.seed)
             outcome = estimate(dem, noise, with_journal(decode, file), job.max_shots, rng, report)
     except Exception as error:  # other people's decoders can raise anything
-        outcome = (str(error) if isinstance(error, ValueError | ImportError) else repr(error)).split("\n\n")[0]
+        outcome = _reason(error)
     with contextlib.suppress(BrokenPipeError):
         parent.send(outcome)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return (str(error) if isinstance(error, ValueError | ImportError) else repr(error)).split("\n\n")[0]
 
 
 def run_jobs(jobs: Sequence[Job], processes: int) -> Generator[tuple[int, int | ErrorRateEstimate | str], None, None]:
