@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import multiprocessing
 import os
 import re
 import sys
@@ -137,6 +138,33 @@ def test_a_custom_count_can_stop_a_task(address):
     options = {"count_detection_events": True, "custom_error_count_key": "detection_events", "max_batch_size": 1}
     (stats,) = gds.collect(tasks=[task], address=address, max_shots=1000, max_errors=5, **options)
     assert (stats.errors, 5 <= stats.shots <= 6) == (0, True)
+
+
+@pytest.mark.parametrize(("limit", "largest"), [(None, 1024), (100, 100), (65536, 65536)])
+def test_max_batch_size_is_the_most_that_a_sampler_is_asked_for(address, limit, largest):
+    class Sizes(sinter.Sampler, sinter.CompiledSampler):
+        def compiled_sampler_for_task(self, task):
+            return self
+
+        def sample(self, suggested_shots):
+            return sinter.AnonTaskStats(shots=suggested_shots, custom_counts=Counter([str(suggested_shots)]))
+
+    options = {"custom_decoders": {"sizes": Sizes()}, "max_shots": 10 * largest, "max_batch_size": limit}
+    (stats,) = gds.collect(tasks=[sinter.Task(circuit=stim.Circuit(), decoder="sizes")], address=address, **options)
+    assert max(map(int, stats.custom_counts)) == largest
+
+
+def test_a_sampler_on_a_local_worker_can_start_a_process(address):
+    class Parent(sinter.Sampler, sinter.CompiledSampler):
+        def compiled_sampler_for_task(self, task):
+            return self
+
+        def sample(self, suggested_shots):
+            with multiprocessing.Pool(1) as pool:
+                return sinter.AnonTaskStats(shots=1, errors=pool.apply(abs, [-1]))
+
+    tasks = [sinter.Task(circuit=stim.Circuit(), decoder="parent")]
+    assert gds.collect(tasks=tasks, custom_decoders={"parent": Parent()}, address=address, max_shots=1)[0].errors == 1
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="this system cannot pin")

@@ -29,6 +29,10 @@ def connect(address: Any, num_workers: int | None) -> Iterator[Any]:
         return
     with contextlib.ExitStack() as stack:
         if address is None:
+            import dask
+
+            # A daemon may not start processes, and sinter's workers may. Dask reads this whenever it starts a worker.
+            stack.enter_context(dask.config.set({"distributed.worker.daemon": False}))
             # Even without a dashboard, Dask serves HTTP, and by default on every interface.
             local = distributed.LocalCluster(
                 n_workers=num_workers or os.cpu_count(),

@@ -61,7 +61,10 @@ def run_jobs(workers: Workers, jobs: list[Job], on_batch: Callable[[sinter.TaskS
 
     def send(job: Job, shots: int, address: str | None, with_payload: bool) -> None:
         payload = job.payload if with_payload else None
-        out[workers.submit(job.key, "sample", job.key, payload, shots, preferring=address)] = job, shots, address
+        ticket = workers.submit(
+            job.key, "sample", job.key, payload, shots, job.options.max_batch_size, preferring=address
+        )
+        out[ticket] = job, shots, address
         queued[address] += 1
 
     def feed(address: str | None) -> None:

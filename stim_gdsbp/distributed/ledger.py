@@ -10,6 +10,7 @@ from typing import IO
 
 import sinter
 
+from stim_gdsbp._writing import open_to_write
 from stim_gdsbp.plugin.stats_file import read_stats
 
 _HEADER = sinter.CSV_HEADER.encode()
@@ -20,8 +21,8 @@ def open_ledger(path: pathlib.Path) -> tuple[IO[str], list[sinter.TaskStats]]:
     path.parent.mkdir(parents=True, exist_ok=True)
     data = path.read_bytes() if path.exists() else b""
     if _HEADER.startswith(data):
-        path.write_bytes(_HEADER + b"\n")
-        return open(path, "a", encoding="utf-8"), []
+        _write(path, "w", _HEADER + b"\n")
+        return _for_appending(path), []
     has_our_columns = data.splitlines()[0].replace(b" ", b"") == _HEADER.replace(b" ", b"")
     cut_off = _half_written_row(data, path) if has_our_columns else b""
     kept = data[: len(data) - len(cut_off)]
@@ -31,11 +32,19 @@ def open_ledger(path: pathlib.Path) -> tuple[IO[str], list[sinter.TaskStats]]:
     elif cut_off:
         os.truncate(path, len(kept))
     elif not kept.endswith((b"\n", b"\r")):
-        with open(path, "ab") as file:
-            file.write(b"\n")
+        _write(path, "a", b"\n")
     if cut_off:
         print(f"{path}: removed a half-written last line: {cut_off.decode(errors='replace')!r}", file=sys.stderr)
-    return open(path, "a", encoding="utf-8"), recorded
+    return _for_appending(path), recorded
+
+
+def _for_appending(path: pathlib.Path) -> IO[str]:
+    return io.TextIOWrapper(open_to_write(path, "a"), encoding="utf-8")
+
+
+def _write(path: str | pathlib.Path, mode: str, data: bytes) -> None:
+    with open_to_write(path, mode) as file:
+        file.write(data)
 
 
 def record(ledger: IO[str], stats: sinter.TaskStats) -> None:
@@ -78,7 +87,7 @@ def _rewrite_for_sinter(path: pathlib.Path, data: bytes, recorded: list[sinter.T
     """For a file that an editor or a spreadsheet has left so that sinter cannot read it, or rows cannot be added."""
     lines = [sinter.CSV_HEADER, *(stats.to_csv_line() for stats in recorded), ""]
     handle, backup = tempfile.mkstemp(prefix=f"{path.name}.", suffix=".original", dir=path.parent)
-    with open(handle, "wb") as file:
-        file.write(data)
-    path.write_text("\n".join(lines), encoding="utf-8")
+    os.close(handle)
+    _write(backup, "w", data)
+    _write(path, "w", "\n".join(lines).encode())
     print(f"{path}: rewritten in sinter's form. The original is {backup}", file=sys.stderr)

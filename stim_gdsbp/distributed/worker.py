@@ -18,7 +18,7 @@ import stim
 from stim_gdsbp.distributed import sinter_private
 
 _TASKS_KEPT = 3
-_SHOTS_AT_ONCE = 1024
+_SHOTS_AT_ONCE = 1024  # as in sinter, unless max_batch_size is given
 _lock = threading.Lock()
 _compiled: "collections.OrderedDict[str, _Compiled]" = collections.OrderedDict()
 
@@ -72,7 +72,7 @@ def _compile(payload: Payload, folder: pathlib.Path) -> sinter.CompiledSampler:
     return sampler.compiled_sampler_for_task(task)
 
 
-def sample(key: str, payload: bytes | None, shots: int) -> dict[str, Any] | None:
+def sample(key: str, payload: bytes | None, shots: int, max_batch_size: int | None) -> dict[str, Any] | None:
     """The payload may be left out once this worker has had it. None asks for it again."""
     with _lock:
         if key not in _compiled:
@@ -89,7 +89,7 @@ def sample(key: str, payload: bytes | None, shots: int) -> dict[str, Any] | None
         total = sinter.AnonTaskStats()
         while (left := shots - total.shots) > 0:
             stats = compiled.sampler.sample(
-                left if compiled.sampler.handles_throttling() else min(left, _SHOTS_AT_ONCE)
+                left if compiled.sampler.handles_throttling() else min(left, max_batch_size or _SHOTS_AT_ONCE)
             )
             if stats.shots < 1:
                 raise ValueError("The sampler returned no shots.")
