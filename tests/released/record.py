@@ -1,4 +1,7 @@
-"""Records a release's public surface, and pickles of its public objects. Run it with that release installed."""
+"""Records a release's public surface, and pickles of its public objects.
+
+Run it with that release installed, and give it the name of a new folder beside this file.
+"""
 
 import argparse
 import contextlib
@@ -6,8 +9,10 @@ import dataclasses
 import inspect
 import json
 import lzma
+import os
 import pathlib
 import pickle
+import sys
 from unittest import mock
 
 import numpy as np
@@ -17,13 +22,20 @@ import stim_gdsbp as gds
 from stim_gdsbp.cli.main import main
 from stim_gdsbp.experiments import plots
 
-COMMANDS = "predict", "count_mistakes", "inspect", "gen", "lifetime", "threshold", "collect"
+COMMANDS = "predict", "count_mistakes", "inspect", "gen", "lifetime", "threshold", "estimate", "collect"
 CODE = gds.Code.from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
 CIRCUITS = {
     "plain": gds.memory_circuit(CODE, 2, 0.03125),
     "heralded": gds.memory_circuit(CODE, 4, 0.03125, erasure=0.0625),
     "long": gds.memory_circuit(CODE, 40, 0.0078125),
 }
+# Stim's own text would round the second one's probability.
+FILES = {
+    "plain.stim": str(CIRCUITS["plain"]),
+    "digits.stim": "X_ERROR(0.123456789) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n",
+    "model.dem": "error(0.123456789) D0 L0\nerror(0.2) D0\n",
+}
+ESTIMATE = f"estimate --circuits {' '.join(FILES)} --decoders gds-bp --max_shots 200 --processes 1 --out estimates.csv"
 
 
 def _parameters(function):
@@ -84,6 +96,8 @@ def decoders():
         **built,
         "settings": gds.Decoder(matrices()["plain"], gds.MBP(0.8, 3, "parallel", fixed_prior=0.01)),
         "seeded": gds.Decoder(matrices()["plain"], gds.Ensemble(preset="fast", seed=5)),
+        "effort": gds.Decoder(matrices()["plain"], gds.Ensemble(effort=2)),
+        "columns": gds.Decoder.from_check_matrix(CODE.checks >= 2, error_probabilities=0.1),
         "windows, folded": gds.Decoder.from_stim_circuit(CIRCUITS["long"], "gds-ensemble", window=gds.Window(4, 2)),
         "windows, heralded": gds.Decoder(matrices()["heralded"], window=gds.Window(3, 1)),
         "windows, own": gds.Decoder(matrices()["own"], "gds-bp", window=gds.Window(2, 1, detectors_per_round=4)),
@@ -94,6 +108,21 @@ def shots_for(decoder):
     shots = np.random.default_rng(0).random((12, decoder.num_detectors)) < 0.1
     shots[0] = False
     return shots
+
+
+def check_matrix_decoder():
+    decoder = gds.CheckMatrixDecoder(CODE.checks >= 2, 0.1, algorithm="gds-ensemble-fast")
+    decoder.update_channel_probs([0.01, 0.3, 0.2, 0.1, 0.4])
+    return decoder
+
+
+def estimate():
+    return gds.estimate_error_rate(CIRCUITS["plain"], "gds-bp", max_shots=200, seed=0)
+
+
+def write_files():
+    for name, text in FILES.items():
+        pathlib.Path(name).write_text(text)
 
 
 def settings():
@@ -142,6 +171,8 @@ def objects():
         "counting": gds.SinterDecoder("gds-bp").with_counts(),
         "result": used["plain, gds-ambp"].decode_detailed(shots_for(used["plain, gds-ambp"]), posteriors=True),
         "commit": commit,
+        "check matrix decoder": check_matrix_decoder(),
+        "estimate": estimate(),
         "code": CODE,
         "problem": gds.GDSProblem.from_code(CODE, 2, 0.03),
         "design": gds.codes.gb126_design(2),
@@ -155,7 +186,8 @@ def task():
 
 
 if __name__ == "__main__":
-    folder = pathlib.Path(__file__).parent
+    folder = pathlib.Path(__file__).resolve().parent / sys.argv[1]
+    folder.mkdir()
     parts = {
         part: ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
         for part, rows in surface().items()
@@ -163,7 +195,6 @@ if __name__ == "__main__":
     (folder / "surface.json").write_text("{" + ",\n".join(f'"{k}": {{\n{v}\n}}' for k, v in parts.items()) + "}\n")
     pickles = {name: pickle.dumps(value) for name, value in objects().items()}
     (folder / "pickles.xz").write_bytes(lzma.compress(pickle.dumps(pickles)))
-    (folder / "stats.csv").unlink(missing_ok=True)
     sinter.collect(
         tasks=[task()],
         max_shots=50,
@@ -171,3 +202,8 @@ if __name__ == "__main__":
         allowed_cpu_affinity_ids=[],
         save_resume_filepath=folder / "stats.csv",
     )
+    os.chdir(folder)
+    write_files()
+    assert main(ESTIMATE.split()) == 0
+    for name in FILES:
+        os.remove(name)
