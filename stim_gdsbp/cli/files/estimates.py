@@ -83,7 +83,7 @@ def _parse(data: bytes) -> _Table:
                 delimiter, names = header[0], _columns(header[1], cells_of(line, header[0]))
             elif names and (row := _row(names, cells)):
                 rows.append(row)
-            elif not names or (line.lstrip().startswith("#") and len(cells) < len(names)):  # a path can start so too
+            elif not names or _is_comment(cells):
                 refuse_error_cell(line.lstrip())
                 remarks.append(line)
             elif place == lines[-1][0] and not last_has_ended and len(cells) <= len(names):
@@ -95,6 +95,11 @@ def _parse(data: bytes) -> _Table:
     if remarks and not names:
         raise ValueError("this is not a file of estimates: no line names their columns. Give another --out")
     return _Table(remarks, rows, "")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A damaged row is none, though its circuit's path may start with # too."""
+    return cells[0].startswith("#") and 2 * len(cells) < len(COLUMNS)
 
 
 def _columns(names: list[str], as_written: list[str]) -> list[str]:
