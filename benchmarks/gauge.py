@@ -8,6 +8,7 @@ among the shots that are rated under 1%. Times are CPU times, and the two decode
 import argparse
 import ast
 import fnmatch
+import functools
 import math
 import pathlib
 
@@ -53,13 +54,17 @@ SHOTS = {
 }
 
 
+def sample_model(dem, count, seed):
+    return dem.compile_sampler(seed=seed).sample(count, bit_packed=True)[:2]
+
+
 def load(name, data):
     """The model and a sampler of packed shots and flips, or None for a file if no folder was given."""
     if "/" in name and not data:
         return None
     if name.endswith(".dem"):
         dem = stim.DetectorErrorModel.from_file(data / name)
-        return dem, lambda count, seed: dem.compile_sampler(seed=seed).sample(count, bit_packed=True)[:2]
+        return dem, functools.partial(sample_model, dem)
     circuit = stim.Circuit.from_file(data / name) if "/" in name else workloads.load(name, None)
     options = {"separate_observables": True, "bit_packed": True}
     return sinters_model(circuit), lambda count, seed: circuit.compile_detector_sampler(seed=seed).sample(

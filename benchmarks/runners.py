@@ -53,7 +53,7 @@ def rated(name, dem, changes=None):
     decoder = gds.Decoder.from_detector_error_model(dem, name)
     engine = decoder._core.engine
     for path, value in (changes or {}).items():
-        engine.use_settings(_changed(engine.settings.contents, path, value))
+        engine.use_settings(_changed(engine.settings, path, value))
     decoder.decode(np.zeros(dem.num_detectors, bool))
 
     def run(shots):

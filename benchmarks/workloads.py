@@ -1,7 +1,10 @@
 """The circuits that the benchmarks share."""
 
+import itertools
 import re
 
+import numpy as np
+import scipy.sparse
 import stim
 from z_basis import in_z_basis
 
@@ -24,6 +27,41 @@ def surface(distance, p, rounds=None):
     )
 
 
+def transversal_blocks(count, distance, layers, p):
+    """A row of surface codes, each with an observable. Layers of transversal CNOTs join even and odd pairs in turn."""
+    size, faces = distance**2, []
+    for row, column in itertools.product(range(-1, distance), repeat=2):
+        basis, corners = "XZ"[(row + column) % 2], itertools.product((row, row + 1), (column, column + 1))
+        qubits = [r * distance + c for r, c in corners if 0 <= r < distance and 0 <= c < distance]
+        if len(qubits) == 4 or (len(qubits) == 2 and (row in (-1, distance - 1)) == (basis == "X")):
+            faces.append((basis, qubits))
+    checks = list(itertools.product(range(count), faces))
+    products = " ".join("*".join(f"{basis}{block * size + q}" for q in qubits) for block, (basis, qubits) in checks)
+    everything, lines = " ".join(map(str, range(count * size))), [f"MPP {products}"]
+    for layer in range(layers + 1):
+        controls = range(layer % 2, count - 1, 2) if layer < layers else []
+        lines += [f"CX {c * size + q} {c * size + size + q}" for c in controls for q in range(size)]
+        lines += [f"DEPOLARIZE1({p}) {everything}", f"MPP({p * (layer < layers)}) {products}"]
+        for k, (block, (basis, _)) in enumerate(checks):
+            partner = 1 if basis == "X" and block in controls else -1 if basis == "Z" and block - 1 in controls else 0
+            earlier = {k - 2 * len(checks), k - 2 * len(checks) + partner * len(faces)}
+            lines.append(
+                f"DETECTOR({block}, {k}, {layer}) " + " ".join(f"rec[{r}]" for r in (k - len(checks), *earlier))
+            )
+    lines.append(f"M {everything}")
+    for block in range(count):
+        records = " ".join(f"rec[{(block - count) * size + q}]" for q in range(distance))
+        lines.append(f"OBSERVABLE_INCLUDE({block}) {records}")
+    return stim.Circuit("\n".join(lines))
+
+
+def detectors_by_error(dem):
+    """A sparse matrix with a row for each error instruction. A detector that is named twice counts twice."""
+    errors = [line for line in str(dem.flattened()).splitlines() if line.startswith("error")]
+    pairs = np.array([(row, int(k)) for row, line in enumerate(errors) for k in re.findall(r"D(\d+)", line)])
+    return scipy.sparse.csr_array((np.ones(len(pairs), int), pairs.T), (len(errors), dem.num_detectors))
+
+
 def side_by_side(dem, copies):
     """Copies of a model that share no detector and no observable."""
     errors = "\n".join(str(line) for line in dem.flattened() if line.type == "error")
@@ -42,6 +80,7 @@ GENERATED = {
     "S7 p=0.1%": lambda: surface(7, 0.001),
     "S7 p=0.2%": lambda: surface(7, 0.002),
     "S11 p=0.1%": lambda: surface(11, 0.001),
+    "heralded erasure": lambda: gds.memory_circuit(gds.codes.rotated_surface(11), 11, 0.002, erasure=0.005),
     "T10 p=3.2%": lambda: toric(10, 0.032),
     "T14 p=3.7%": lambda: toric(14, 0.037),
     "S9 p=0.55%": lambda: surface(9, 0.0055),

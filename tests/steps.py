@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 import stim_gdsbp as gds
-from stim_gdsbp.ensemble.graph import COST_UNIT
+from stim_gdsbp.ensemble.problem.graph import COST_UNIT
 
 
 @functools.cache
@@ -22,6 +22,10 @@ def call(part, *arguments):
     return _wrapper(part)(*arguments)
 
 
+def change(record, **settings):
+    record.settings = record.settings.contents._replace(**settings)
+
+
 def checks(*indices):
     return np.array(indices, np.uint32)
 
@@ -32,17 +36,13 @@ class Bench:
     def __init__(self, model, preset="gds-ensemble"):
         dem = stim.DetectorErrorModel(model.replace(";", "\n")) if isinstance(model, str) else model
         decoder = gds.Decoder.from_detector_error_model(dem, preset)
-        decoder.decode(np.zeros(dem.num_detectors, bool))  # which works out the weights and the paths
+        decoder.decode(np.zeros(dem.num_detectors, bool))  # which makes a workspace
         engine = decoder._core.engine
-        self.space = engine._spare_workspaces[False][0].contents
-        self.graph, self.mechanisms, self.parts, *_ = engine.model.contents
-        self.settings, self.costs = engine.settings.contents, self.space.costs.by_mechanism
-        self.search = self.space.search
-        self.draft, self.ranking, self.pool = self.search.draft, self.search.ranking, self.search.ranking.pool
-        self.num_columns = len(self.search.weights)
-        self.symptoms = [
-            frozenset(part.tolist()) for part in np.split(self.mechanisms.checks, self.mechanisms.starts[1:-1])
-        ]
+        self.space, self.sums = engine._spare_workspaces[False][0]
+        self.graph, self.search, self.ranking = self.space.graph, self.space.search, self.space.ranking
+        self.draft, self.pool = self.search.draft, self.ranking.pool
+        self.costs, self.weights, self.num_columns = self.graph.costs, self.graph.weights, len(self.graph.weights)
+        self.symptoms = [frozenset(self.graph.mechanisms.checks_of[m].tolist()) for m in range(len(self.costs))]
 
     def find(self, *fired, logical=False):
         """The mechanism that flips just these checks."""
@@ -66,8 +66,8 @@ class Bench:
         return set(np.flatnonzero(self.draft.states & 1).tolist())
 
     def set_draft(self, columns=(), defects=()):
-        self.draft.states[:], self.draft.is_defect[:], self.draft.size[0] = 0, False, len(columns)
-        self.draft.columns[: len(columns)] = list(columns)
+        self.draft.states[:], self.draft.is_defect[:], self.draft.size = 0, False, len(columns)
+        self.draft.items[: len(columns)] = list(columns)
         self.draft.states[list(columns)], self.draft.is_defect[list(defects)] = 3, True
 
     def row(self, row):

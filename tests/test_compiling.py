@@ -138,8 +138,8 @@ def test_a_kernel_reads_a_packed_tuple_as_python_does_and_so_does_a_copy():
 
 def test_a_newer_numba_compiles_in_its_usual_way(package):
     code = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
-    check = "from stim_gdsbp.kernels.numba_private import options_for_parts; print(options_for_parts())"
-    assert run("python", "-c", code + USE + check, cwd=package.parent, **ENVIRONMENT).stdout == "11 0 -10 0\n{}\n"
+    check = "from stim_gdsbp.kernels.numba_private import quicker_compilers; print(quicker_compilers())"
+    assert run("python", "-c", code + USE + check, cwd=package.parent, **ENVIRONMENT).stdout == "11 0 -10 0\n({}, {})\n"
 
 
 @pytest.mark.parametrize("decorator", [step, inline])

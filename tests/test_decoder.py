@@ -120,7 +120,7 @@ def test_explanations_use_original_indices_and_the_likeliest_of_merged_errors():
     assert decoder.decode_to_errors([1, 1], priors=[0.2, 0.01, 0.1, 0, 0.1]).tolist() == [0, 4]
 
 
-@every_algorithm
+@pytest.mark.parametrize("algorithm", ["gds-ambp", "gds-ambp-parallel", "gds-bp"])  # the ensemble's is in test_priors
 @pytest.mark.parametrize("circuit", [toric(4, 0.04), surface(3, 0.02), toric(4, 0.02, erasure=0.1)])
 def test_priors_for_each_shot_act_like_a_decoder_built_with_them(algorithm, circuit):
     dem, random = model(circuit, decompose_errors=True), np.random.default_rng(0)

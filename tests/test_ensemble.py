@@ -7,7 +7,10 @@ import stim
 from helpers import FIVE_QUBIT, distribution, mechanisms, mistakes, model, random_model, replay, sample, surface, toric
 
 import stim_gdsbp as gds
-from stim_gdsbp.ensemble import engine, workspace
+from stim_gdsbp.ensemble import engine
+from stim_gdsbp.ensemble.search.completion import CompletionSettings
+from stim_gdsbp.ensemble.search.state import SearchSettings
+from stim_gdsbp.ensemble.settings import Settings, settings_for
 
 
 def failures_among(dem, fault_sets):
@@ -70,11 +73,12 @@ def test_any_possible_syndrome_is_satisfied(algorithm):
 def test_room_is_made_for_a_cluster_that_needs_it(monkeypatch):
     circuit = gds.memory_circuit(gds.codes.bb72(), 1, 0.001)
     shots, _ = sample(gds.memory_circuit(gds.codes.bb72(), 1, 0.3), 3)
-    rooms, make = [], workspace.new_elimination
-    monkeypatch.setattr(engine, "_CLUSTER_ROOM", 4)
-    monkeypatch.setattr(workspace, "new_elimination", lambda graph, room: rooms.append(room) or make(graph, room))
-    result = gds.Decoder.from_stim_circuit(circuit, "gds-ensemble-fast").decode_detailed(shots)
-    assert rooms[:3] == [4, 16, 64]
+    rooms, make = [], engine.new_basis
+    monkeypatch.setattr(engine, "new_basis", lambda checks, room: rooms.append(room) or make(checks, room))
+    decoder = gds.Decoder.from_stim_circuit(circuit, "gds-ensemble")
+    decoder._core.engine.use_settings(Settings(search=SearchSettings(completion=CompletionSettings(room=4))))
+    result = decoder.decode_detailed(shots)
+    assert rooms[:2] == [16, 64]
     assert result.converged.all()
     matrix = gds.GDSMatrix.from_detector_error_model(model(circuit))
     assert np.array_equal(matrix.syndrome(result.paulis, result.flips), shots)
@@ -148,6 +152,18 @@ def test_most_shots_at_low_noise_need_no_search():
     result = gds.Decoder.from_stim_circuit(circuit, "gds-ensemble").decode_detailed(sample(circuit, 500)[0])
     assert result.converged.all()
     assert (result.iterations == 0).mean() > 0.95
+
+
+def numbers_in(settings):
+    return [number for field in settings for number in (numbers_in(field) if isinstance(field, tuple) else [field])]
+
+
+@pytest.mark.parametrize("preset", ["fast", "accurate", "best"])
+def test_more_effort_never_asks_for_less(preset):
+    ladder = [settings_for(preset, effort, 0) for effort in (1e-9, 0.25, 0.5, 1.0, 2.0, 8.0, 1e6)]
+    for less, more in itertools.pairwise(ladder):
+        assert all(a <= b and type(a) is type(b) for a, b in zip(numbers_in(less), numbers_in(more)))
+        assert 1 <= less.search.max_steps < more.search.max_steps
 
 
 def test_effort_lengthens_the_search():

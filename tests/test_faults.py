@@ -121,8 +121,8 @@ def rerun(*tests, **environment):
 ON_A_NEWER_NUMBA = """
 import sys, numba, numpy, pytest
 numba.version_info = numba.version_info._replace(short=(99, 0))
-from stim_gdsbp.kernels.numba_private import options_for_parts
-assert not options_for_parts()
+from stim_gdsbp.kernels.numba_private import quicker_compilers
+assert not any(quicker_compilers())
 assert pytest.main(["-q", "-p", "no:cacheprovider", "tests/test_properties.py"]) == 0
 from test_faults import predictions
 numpy.save(sys.argv[1], predictions())

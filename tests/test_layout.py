@@ -15,6 +15,14 @@ def test_imports_run_one_way():
             assert set(used) <= set(allowed), path
 
 
+def test_the_ensembles_folders_import_one_way():
+    folders = ["problem", "solvers", "estimates", "bp", "shortcut", "trellis", "search", "gaps"]
+    for index, folder in enumerate(folders):
+        assert (ROOT / "tests" / f"test_ensemble_{folder}.py").exists()
+        for path in (ROOT / "stim_gdsbp" / "ensemble" / folder).glob("*.py"):
+            assert set(re.findall(r"from stim_gdsbp\.ensemble\.(\w+)", path.read_text())) <= set(folders[: index + 1])
+
+
 def test_one_file_names_sinters_private_parts():
     private = re.compile(r"sinter\._(?!_)|_collection\b|_command\._")
     users = [path.name for path in (ROOT / "stim_gdsbp").rglob("*.py") if private.search(path.read_text())]

@@ -139,10 +139,10 @@ def test_every_single_fault_of_a_distance_three_memory_is_corrected(code, preset
 
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_error_probability_is_within_a_factor_of_three_in_each_band(family, preset):
+def test_the_error_probability_is_within_a_factor_of_two_in_each_band(family, preset):
     failures, stated, doubt = np.hstack([outcomes(name, preset) for name in FAMILIES[family]])
     bands = np.digitize(doubt, BANDS)
     seen, predicted = np.bincount(bands, failures), np.bincount(bands, stated)
     matters = np.maximum(seen, predicted) > 0.001 * seen.sum()
     ratios = {int(band): float(seen[band] / predicted[band]) for band in np.flatnonzero(matters)}
-    assert all(1 / 3 <= ratio <= 3 for ratio in ratios.values()), ratios
+    assert all(1 / 2 <= ratio <= 2 for ratio in ratios.values()), ratios

@@ -62,10 +62,7 @@ def test_the_default_is_forced():
         assert {array.dtype for array in made} == {np.dtype(np.int32)}
 
 
-@pytest.mark.parametrize(
-    "algorithm",
-    ["gds-bp", pytest.param("gds-ensemble", marks=pytest.mark.xfail(reason="its layout takes the default"))],
-)
+@pytest.mark.parametrize("algorithm", ["gds-bp", "gds-ensemble"])
 def test_a_model_whose_size_squared_does_not_fit(algorithm):
     circuit = surface(21, 0.001)
     dem, shots = circuit.detector_error_model(), sample(circuit, 4)[0]

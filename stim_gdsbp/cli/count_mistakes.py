@@ -46,7 +46,7 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
             contextlib.closing(_read_observables(decoder, flags)) as observables,
             contextlib.closing(decode_file(decoder, flags)) as chunks,
         ):
-            for predictions, actual, spent in chunks:
+            for predictions, actual, spent, _ in chunks:
                 if flags.obs_in is not None:
                     actual = next(observables, predictions[:0])
                 if len(actual) != len(predictions):

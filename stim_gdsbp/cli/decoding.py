@@ -16,6 +16,8 @@ from stim_gdsbp.cli.files.streams import is_standard, reading
 from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.decoding.algorithms import Window
 from stim_gdsbp.decoding.decoder import Decoder
+from stim_gdsbp.decoding.result import gaps_of
+from stim_gdsbp.decoding.shots import unpack
 from stim_gdsbp.plugin.names import sinter_decoders
 
 _BITS_PER_CHUNK = 1 << 22
@@ -25,6 +27,7 @@ class Decoded(NamedTuple):
     predictions: np.ndarray
     appended: np.ndarray  # the observables that came with the shots, if any did
     seconds: float
+    gaps: np.ndarray  # no columns unless asked for
 
 
 def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
@@ -82,7 +85,7 @@ def chunk_size(decoder: Decoder) -> int:
     return 64 * int(np.clip(_BITS_PER_CHUNK // 64 // (decoder.num_detectors + decoder.num_observables + 1), 1, 32))
 
 
-def decode_file(decoder: Decoder, flags: argparse.Namespace) -> Generator[Decoded, None, None]:
+def decode_file(decoder: Decoder, flags: argparse.Namespace, gaps: bool = False) -> Generator[Decoded, None, None]:
     appended = decoder.num_observables * flags.in_includes_appended_observables
     record, done = Record(decoder.num_detectors, appended, decoder.num_observables - appended), 0
     with reading(flags.source) as stream, progress_bar() as show:
@@ -90,7 +93,8 @@ def decode_file(decoder: Decoder, flags: argparse.Namespace) -> Generator[Decode
         show(0 if size else None, "0 shots")
         for shots in read_shots(stream, flags.in_format, record, chunk_size(decoder)):
             start = time.perf_counter()
-            predictions = decoder.decode_batch(shots[:, : record.detectors], threads=flags.threads)
+            answers = decoder._answer(shots[:, : record.detectors], False, flags.threads, gaps)
             seconds, done = time.perf_counter() - start, done + len(shots)
             show(min(stream.tell() / size, 1) if size else None, f"{done:,} shots")
-            yield Decoded(predictions, shots[:, record.detectors :], seconds)
+            predictions = unpack(answers.predictions, decoder.num_observables)
+            yield Decoded(predictions, shots[:, record.detectors :], seconds, gaps_of(answers.flip_probabilities))

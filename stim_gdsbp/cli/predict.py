@@ -2,10 +2,12 @@
 
 import argparse
 import contextlib
+import os
 
 from stim_gdsbp.cli.decoding import add_decoding_flags, build_decoder, decode_file
 from stim_gdsbp.cli.files.shots import FORMATS, write_predictions
-from stim_gdsbp.cli.files.streams import writing
+from stim_gdsbp.cli.files.streams import is_standard, writing
+from stim_gdsbp.decoding.algorithms import PRESETS, Ensemble
 
 
 def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
@@ -13,10 +15,28 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     parser.add_argument(
         "--out_format", default="01", choices=FORMATS, help="the format of --out (default: %(default)s)"
     )
+    parser.add_argument(
+        "--gaps_out",
+        metavar="FILE",
+        help="also write a line per shot, with each observable's gap in nats, parted by commas",
+    )
     flags = parser.parse_args(arguments)
+    wants_gaps, inputs = flags.gaps_out is not None, [flags.source, flags.dem, flags.circuit]
+    if wants_gaps:
+        _check_gap_flags(flags)
     with (
-        writing(flags.out, [flags.source, flags.dem, flags.circuit]) as out,
-        contextlib.closing(decode_file(build_decoder(flags), flags)) as chunks,
+        writing(flags.out, inputs) as out,
+        writing(flags.gaps_out, inputs) as gaps_out,
+        contextlib.closing(decode_file(build_decoder(flags), flags, wants_gaps)) as chunks,
     ):
         for chunk in chunks:
             write_predictions(out, flags.out_format, chunk.predictions)
+            if wants_gaps:
+                gaps_out.write("".join(",".join(f"{gap:.3f}" for gap in row) + "\n" for row in chunk.gaps).encode())
+
+
+def _check_gap_flags(flags: argparse.Namespace) -> None:
+    if not isinstance(PRESETS.get(flags.decoder), Ensemble) or flags.window_size is not None:
+        raise ValueError("--gaps_out needs the ensemble, and no window. Give --decoder gds-ensemble.")
+    if len({"-" if is_standard(path) else os.path.realpath(path) for path in (flags.out, flags.gaps_out)}) == 1:
+        raise ValueError("The predictions and the gaps cannot go to one place. Give --out and --gaps_out two files.")

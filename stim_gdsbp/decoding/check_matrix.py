@@ -13,6 +13,7 @@ from stim_gdsbp.decoding.impossible import alarm_for_syndromes
 from stim_gdsbp.decoding.shots import as_array
 from stim_gdsbp.decoding.whole import WholeDecoder
 from stim_gdsbp.kernels.batch import Batch
+from stim_gdsbp.kernels.engine import Changes, indices
 from stim_gdsbp.model.matrix import GDSMatrix
 from stim_gdsbp.model.symptoms import mod2
 
@@ -201,15 +202,19 @@ class CheckMatrixDecoder:
         self._engine.run(batch, own, None)
         # On one syndrome, lists are several times as fast as numpy's reductions.
         if not all(batch.converged.tolist()) and not self._alarm.has_sounded:
-            priors = None if own is None else lambda row: next(self._own_priors(1))[1][0]
+            priors = None if own is None else lambda row: self._node_priors()
             if self._verdicts.any_impossible(batch.syndromes[~batch.converged], priors):
                 self._alarm.sound()
         return sum(batch.iterations.tolist())
 
-    def _own_priors(self, count: int) -> Iterator[tuple[slice, np.ndarray]]:
-        priors = np.zeros((count, len(self._probabilities), 4))
-        priors[:, :, 0], priors[:, :, 1] = 1 - self._probabilities, self._probabilities
-        yield slice(0, count), priors
+    def _node_priors(self) -> np.ndarray:
+        priors = np.zeros((self.bit_count, 4))
+        priors[:, 0], priors[:, 1] = 1 - self._probabilities, self._probabilities
+        return priors
+
+    def _own_priors(self, count: int) -> Iterator[Changes]:
+        starts, nodes = np.arange(count + 1, dtype=np.int64) * self.bit_count, indices(np.arange(self.bit_count))
+        yield Changes(0, starts, np.tile(nodes, count), np.tile(self._node_priors(), (count, 1)))
 
 
 def _not_binary(syndromes: np.ndarray) -> ValueError:

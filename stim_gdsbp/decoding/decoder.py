@@ -9,17 +9,18 @@ import numpy as np
 import stim
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding import migration
+from stim_gdsbp.decoding import migration, own_priors
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
+from stim_gdsbp.decoding.calibration import Calibration, checked_observables, fit_curve
 from stim_gdsbp.decoding.columns import matrix_of_columns, observes_each_error
-from stim_gdsbp.decoding.result import Result
+from stim_gdsbp.decoding.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.result import Result, gaps_of
 from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
 from stim_gdsbp.decoding.stream import Stream
 from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
 from stim_gdsbp.decoding.windowed import WindowedDecoder, timeline_of
 from stim_gdsbp.model.dem import model_of_circuit
 from stim_gdsbp.model.matrix import GDSMatrix, model_of
-from stim_gdsbp.model.priors import as_probabilities
 from stim_gdsbp.model.windows import Timeline
 
 _PIECES_PER_THREAD = 4
@@ -44,6 +45,7 @@ class Decoder:
     """
 
     _core: WholeDecoder | WindowedDecoder
+    _calibration: Calibration | None = None
 
     def __init__(
         self, matrix: GDSMatrix, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
@@ -148,17 +150,21 @@ class Decoder:
         return isinstance(self._core, WindowedDecoder) or not observes_each_error(self._core.matrix)
 
     @overload
-    def decode(self, shot: Any, *, priors: Any = ..., return_weight: Literal[False] = ...) -> np.ndarray: ...
+    def decode(
+        self, shot: Any, *, priors: Any = ..., prior_changes: Any = ..., return_weight: Literal[False] = ...
+    ) -> np.ndarray: ...
 
     @overload
-    def decode(self, shot: Any, *, priors: Any = ..., return_weight: Literal[True]) -> tuple[np.ndarray, float]: ...
+    def decode(
+        self, shot: Any, *, priors: Any = ..., prior_changes: Any = ..., return_weight: Literal[True]
+    ) -> tuple[np.ndarray, float]: ...
 
-    def decode(self, shot: Any, *, priors: Any = None, return_weight: bool = False) -> Any:
+    def decode(self, shot: Any, *, priors: Any = None, prior_changes: Any = None, return_weight: bool = False) -> Any:
         """Predicts the flip of each observable for one shot. With `return_weight`, it returns that and its weight."""
-        shots, priors = as_array("shot", shot, 1)[None], None if priors is None else [priors]
+        shots = as_array("shot", shot, 1)[None]
         if not return_weight:
-            return self.decode_batch(shots, priors=priors)[0]
-        predictions, weights = self.decode_batch(shots, priors=priors, return_weights=True)
+            return self.decode_batch(shots, priors=priors, prior_changes=prior_changes)[0]
+        predictions, weights = self.decode_batch(shots, priors=priors, prior_changes=prior_changes, return_weights=True)
         return predictions[0], float(weights[0])
 
     @overload
@@ -169,6 +175,7 @@ class Decoder:
         bit_packed_shots: bool = ...,
         bit_packed_predictions: bool = ...,
         priors: Any = ...,
+        prior_changes: Any = ...,
         threads: int = ...,
         return_weights: Literal[False] = ...,
     ) -> np.ndarray: ...
@@ -181,6 +188,7 @@ class Decoder:
         bit_packed_shots: bool = ...,
         bit_packed_predictions: bool = ...,
         priors: Any = ...,
+        prior_changes: Any = ...,
         threads: int = ...,
         return_weights: Literal[True],
     ) -> tuple[np.ndarray, np.ndarray]: ...
@@ -192,6 +200,7 @@ class Decoder:
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
         priors: Any = None,
+        prior_changes: Any = None,
         threads: int = 1,
         return_weights: bool = False,
     ) -> Any:
@@ -201,14 +210,17 @@ class Decoder:
             shots: Detection events with one row per shot, as bools or numbers, dense or scipy.sparse.
             bit_packed_shots: The shots have 8 detectors per byte, lowest bit first, as Stim packs them.
             bit_packed_predictions: Pack the result in the same way.
-            priors: One row per shot, with the probability of each error instruction of the flattened model.
+            priors: The probability of each error instruction of the flattened model, in a row per shot or one for all.
+            prior_changes: A scipy.sparse matrix with a row per shot and a column per error instruction. Its stored
+                entries replace the model's probabilities, or those of `priors`. Its cost follows their number.
             threads: The number of cores to use. The answers do not depend on it.
             return_weights: Return a pair: the predictions, and each shot's `Result.weight`.
         """
+        packed, own = self._checked(shots, bit_packed_shots, priors, prior_changes)
         if return_weights:
-            predictions, weights = self._weighed(shots, bit_packed_shots, priors, threads)
+            predictions, weights = self._weighed(packed, own, threads)
         else:
-            predictions = self._answer(shots, bit_packed_shots, priors, threads).predictions
+            predictions = self._decode(packed, own, threads, _PREDICTIONS_ONLY).predictions
         if not bit_packed_predictions:
             predictions = unpack(predictions, self.num_observables)
         return (predictions, weights) if return_weights else predictions
@@ -219,13 +231,21 @@ class Decoder:
         *,
         bit_packed_shots: bool = False,
         priors: Any = None,
+        prior_changes: Any = None,
         threads: int = 1,
         posteriors: bool = False,
+        gaps: bool = False,
     ) -> Result:
-        """Decodes like `decode_batch`, and returns a `Result`. Posteriors take 16 bytes per node and shot."""
+        """Decodes like `decode_batch`, and returns a `Result`.
+
+        Args:
+            posteriors: Also return the posteriors of MBP or AMBP, which take 16 bytes per node and shot.
+            gaps: Also return the ensemble's gap for each observable, and sharpen its probabilities by them.
+        """
         if posteriors and (isinstance(self._algorithm, Ensemble) or isinstance(self._core, WindowedDecoder)):
             raise ValueError("Posteriors need MBP or AMBP, and no window.")
-        answers = self._answer(shots, bit_packed_shots, priors, threads, Request(True, bool(posteriors), True))
+        request = Request(estimates=True, posteriors=bool(posteriors), weights=True, gaps=bool(gaps))
+        answers = self._decode(*self._checked(shots, bit_packed_shots, priors, prior_changes), threads, request)
         result = Result(
             predictions=unpack(answers.predictions, self.num_observables),
             converged=answers.converged,
@@ -238,6 +258,7 @@ class Decoder:
         count = self._core.matrix.num_quaternary
         return dataclasses.replace(
             result,
+            gaps=gaps_of(answers.flip_probabilities) if gaps else None,
             weight=answers.weights,
             alpha=answers.alphas,
             paulis=answers.estimates[:, :count],
@@ -246,15 +267,52 @@ class Decoder:
             flip_posteriors=answers.posteriors[:, count:, 1] if posteriors else None,
         )
 
-    def decode_to_errors(self, shot: Any, *, priors: Any = None) -> np.ndarray:
+    def decode_to_errors(self, shot: Any, *, priors: Any = None, prior_changes: Any = None) -> np.ndarray:
         """Returns the estimate for one shot, as indices among the error instructions of the flattened model.
 
         Together they flip the predicted observables and, if the shot converged, exactly its detectors.
         """
         self._require_a_model("decode_to_errors")
-        packed = pack_shots(as_array("shot", shot, 1)[None], self.num_detectors, False)
-        probabilities = self._checked_priors(None if priors is None else [priors], 1)
-        return self._core.explain(packed, probabilities, _PREDICTIONS_ONLY).instructions
+        packed, own = self._checked(as_array("shot", shot, 1)[None], False, priors, prior_changes)
+        return self._core.explain(packed, own, _PREDICTIONS_ONLY).instructions
+
+    def calibrated(
+        self,
+        shots: Any,
+        observables: Any,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_observables: bool = False,
+        priors: Any = None,
+        prior_changes: Any = None,
+        threads: int = 1,
+    ) -> "Decoder":
+        """Returns a decoder with the same predictions, whose probabilities and gaps are fitted to labelled shots.
+
+        They keep their order, so postselection drops the same shots. It needs the ensemble, and 20 logical errors.
+
+        Args:
+            shots: Detection events, real or simulated. They and the other arguments are as for `decode_batch`.
+            observables: The true flip of each observable, with one row per shot.
+            bit_packed_observables: Those have 8 observables per byte, as Stim packs them.
+        """
+        if not isinstance(self._algorithm, Ensemble):
+            raise ValueError('MBP and AMBP give no probability to calibrate. Use "gds-ensemble".')
+        packed, own = self._checked(shots, bit_packed_shots, priors, prior_changes)
+        actual = checked_observables(observables, len(packed), self.num_observables, bit_packed_observables)
+        decoder = object.__new__(type(self))
+        vars(decoder).update(vars(self), _calibration=None)
+        plain = decoder._decode(packed, own, threads, _PREDICTIONS_ONLY)
+        is_wrong = unpack(plain.predictions, self.num_observables) != actual
+        curves = [fit_curve(plain.error_probabilities, is_wrong.any(axis=1))]
+        if isinstance(self._core, WholeDecoder):
+            sharp = decoder._decode(packed, own, threads, Request(gaps=True))
+            curves += (
+                fit_curve(sharp.error_probabilities, is_wrong.any(axis=1)),
+                fit_curve(sharp.flip_probabilities, is_wrong),
+            )
+        decoder._calibration = Calibration(*curves)
+        return decoder
 
     def stream(self) -> Stream:
         """Starts a `Stream`, which takes one shot a round at a time. The decoder must have a window."""
@@ -269,47 +327,52 @@ class Decoder:
                 "Build the decoder from matrix.to_detector_error_model()."
             )
 
-    def _checked_priors(self, priors: Any, num_shots: int) -> np.ndarray | None:
-        if priors is None:
-            return None
-        self._require_a_model("priors")
+    def _checked(
+        self, shots: Any, bit_packed: bool, priors: Any, prior_changes: Any
+    ) -> tuple[np.ndarray, OwnProbabilities | None]:
+        packed = pack_shots(shots, self.num_detectors, bit_packed)
+        if priors is None and prior_changes is None:
+            return packed, None
+        self._require_a_model("prior_changes" if priors is None else "priors")
         if getattr(self._algorithm, "fixed_prior", None) is not None:
             raise ValueError("The algorithm's fixed_prior would override these priors. Leave out one of the two.")
-        probabilities = as_probabilities("priors", priors)
-        if probabilities.shape != (num_shots, self._core.num_errors):
-            raise ValueError(
-                "priors needs a row for each shot and a column for each error instruction of the flattened model, "
-                f"so shape {(num_shots, self._core.num_errors)}, but has shape {probabilities.shape}."
-            )
-        return probabilities
+        return packed, own_priors.checked(priors, prior_changes, (len(packed), self._core.num_errors or 0))
 
-    def _weighed(self, shots: Any, bit_packed: bool, priors: Any, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    def _weighed(self, packed: np.ndarray, own: OwnProbabilities | None, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """Packed predictions and weights. A weight needs the estimate, so only some shots are held at a time."""
         if isinstance(self._core, WindowedDecoder):
             raise ValueError("Weights need one matrix, and windows have none. Build the decoder without a window.")
-        packed = pack_shots(shots, self.num_detectors, bit_packed)
-        probabilities, matrix = self._checked_priors(priors, len(packed)), self._core.matrix
-        size = 1 + _ESTIMATES_AT_ONCE // (1 + matrix.num_quaternary + matrix.num_binary)
+        size = 1 + _ESTIMATES_AT_ONCE // (1 + self._core.matrix.num_quaternary + self._core.matrix.num_binary)
         predictions, weights = [], []
         for start in range(0, max(len(packed), 1), size):
-            own = None if probabilities is None else probabilities[start : start + size]
-            part = self._answer(packed[start : start + size], True, own, threads, Request(estimates=True, weights=True))
+            rows = slice(start, start + size)
+            part = self._decode(
+                packed[rows], own and own.of_shots(rows), threads, Request(estimates=True, weights=True)
+            )
             predictions.append(part.predictions)
             weights.append(part.weights)
         return np.concatenate(predictions), np.concatenate(weights)
 
-    def _answer(
-        self, shots: Any, bit_packed: bool, priors: Any = None, threads: int = 1, request: Request = _PREDICTIONS_ONLY
-    ) -> Answers:
-        packed = pack_shots(shots, self.num_detectors, bit_packed)
-        probabilities = self._checked_priors(priors, len(packed))
+    def _answer(self, shots: Any, bit_packed: bool, threads: int = 1, gaps: bool = False) -> Answers:
+        return self._decode(pack_shots(shots, self.num_detectors, bit_packed), None, threads, Request(gaps=gaps))
+
+    def _decode(self, packed: np.ndarray, own: OwnProbabilities | None, threads: int, request: Request) -> Answers:
+        if request.gaps and not (isinstance(self._algorithm, Ensemble) and isinstance(self._core, WholeDecoder)):
+            raise ValueError('Gaps need the ensemble, and no window. Build the decoder with "gds-ensemble".')
         if min(_validate.integer("threads", threads, 1, 4096), len(packed)) <= 1:
-            return self._core.decode(packed, probabilities, request)
+            answers = self._core.decode(packed, own, request)
+        else:
+            answers = self._decode_in_threads(packed, own, threads, request)
+        return answers if self._calibration is None else self._calibration.apply(answers)
+
+    def _decode_in_threads(
+        self, packed: np.ndarray, own: OwnProbabilities | None, threads: int, request: Request
+    ) -> Answers:
         stop, size = threading.Event(), -(-len(packed) // (threads * _PIECES_PER_THREAD))
 
         def decode_piece(start: int) -> Answers:
-            own = None if probabilities is None else probabilities[start : start + size]
-            return self._core.decode(packed[start : start + size], own, request._replace(stop=stop))
+            rows = slice(start, start + size)
+            return self._core.decode(packed[rows], own and own.of_shots(rows), request._replace(stop=stop))
 
         with ThreadPoolExecutor(threads) as pool:
             try:

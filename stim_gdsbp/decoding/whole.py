@@ -8,11 +8,12 @@ import numpy as np
 
 from stim_gdsbp.decoding.algorithms import MBP, Algorithm, Ensemble
 from stim_gdsbp.decoding.impossible import Verdicts, alarm_for_shots
+from stim_gdsbp.decoding.own_priors import OwnProbabilities
 from stim_gdsbp.decoding.priors import Priors, weigh
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.ensemble.engine import EnsembleEngine
 from stim_gdsbp.ensemble.settings import settings_for
-from stim_gdsbp.kernels.engine import Engine, check_stop
+from stim_gdsbp.kernels.engine import Engine, check_stop, in_full
 from stim_gdsbp.mbp.engine import MBPEngine
 from stim_gdsbp.model.explain import Explainer
 from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
@@ -28,6 +29,7 @@ class Request(NamedTuple):
     posteriors: bool = False
     weights: bool = False
     stop: threading.Event | None = None
+    gaps: bool = False
 
 
 class Answers(NamedTuple):
@@ -41,7 +43,8 @@ class Answers(NamedTuple):
     alphas: np.ndarray
     estimates: np.ndarray
     posteriors: np.ndarray
-    error_probabilities: np.ndarray = np.zeros(0)  # the default is for old pickles
+    error_probabilities: np.ndarray = np.zeros(0)  # the defaults are for old pickles
+    flip_probabilities: np.ndarray = np.zeros((0, 0))  # that each observable is wrong
 
 
 class Explanation(NamedTuple):
@@ -95,33 +98,30 @@ class WholeDecoder:
             size = min(size, max(16, _MOST_ENTRIES // (1 + self._priors.shared.shape[1] + (self.num_errors or 0))))
         return [slice(start, start + size) for start in range(0, max(shots, 1), size)]
 
-    def decode(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
-        """`probabilities`, if given, has one row per shot and one column per error instruction."""
+    def decode(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Answers:
+        by_node = request.estimates or (own is not None and own.dense is not None)
+        by_node |= isinstance(self.engine, MBPEngine) and (own is not None or len(self._heralds) > 0)
         parts = []
-        for chunk in self._chunks(len(shots), probabilities is not None or len(self._heralds) > 0 or request.estimates):
-            if probabilities is None:
+        for chunk in self._chunks(len(shots), by_node):
+            if own is None:
                 parts.append(self._decode_quiet_shots_once(shots[chunk], request))
             else:
-                parts.append(self._decode_chunk(shots[chunk], probabilities[chunk], request))
+                parts.append(self._decode_chunk(shots[chunk], own.of_shots(chunk), request))
         answers = concatenate(parts)
-        if (
-            self._alarm
-            and not self._alarm.has_sounded
-            and self.any_impossible(shots, probabilities, ~answers.converged)
-        ):
+        if self._alarm and not self._alarm.has_sounded and self.any_impossible(shots, own, ~answers.converged):
             self._alarm.sound()
         return answers
 
-    def any_impossible(self, shots: np.ndarray, probabilities: np.ndarray | None, has_failed: np.ndarray) -> bool:
+    def any_impossible(self, shots: np.ndarray, own: OwnProbabilities | None, has_failed: np.ndarray) -> bool:
         if not has_failed.any():
             return False
         failed = np.flatnonzero(has_failed)
 
         def own_priors(row: int) -> np.ndarray:
             one = failed[row : row + 1]
-            return next(self._priors.pieces(shots[one], None if probabilities is None else probabilities[one]))[1][0]
+            return self._priors.of_one_shot(shots[one], own and own.of_shots(one))
 
-        are_shared = probabilities is None and not len(self._heralds)
+        are_shared = own is None and not len(self._heralds)
         return self.verdicts.any_impossible(shots[failed] & self._not_heralds, None if are_shared else own_priors)
 
     def _decode_quiet_shots_once(self, shots: np.ndarray, request: Request) -> Answers:
@@ -135,17 +135,15 @@ class WholeDecoder:
         rows = np.cumsum(is_loud) * is_loud
         return Answers(*(field[rows] for field in both))
 
-    def _decode_chunk(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
+    def _decode_chunk(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Answers:
         check_stop(request.stop)
-        own = None
-        if probabilities is not None or len(self._heralds):
-            own = partial(self._priors.pieces, shots, probabilities)
-        batch = self.engine.new_batch(shots & self._not_heralds, request.estimates, request.posteriors)
+        changes = partial(self._priors.changes, shots, own) if own is not None or len(self._heralds) else None
+        batch = self.engine.new_batch(shots & self._not_heralds, request.estimates, request.posteriors, request.gaps)
         weights = np.zeros(len(shots))
         if len(shots):
-            self.engine.run(batch, own, request.stop)
+            self.engine.run(batch, changes, request.stop)
             if request.weights:
-                for rows, priors in own() if own else [(slice(None), self._priors.shared)]:
+                for rows, priors in in_full(changes, self._priors.shared):
                     weights[rows] = weigh(priors, batch.estimates[rows], are_products=self._origin is not None)
         return Answers(
             batch.predictions,
@@ -157,16 +155,19 @@ class WholeDecoder:
             batch.estimates,
             batch.posteriors,
             batch.error_probabilities,
+            batch.flip_probabilities,
         )
 
-    def explain(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Explanation:
+    def explain(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Explanation:
         """Decodes, and also lists the error instructions that each shot's estimate stands for."""
         assert self._origin is not None
         parts, rows, instructions = [], [], []
         for chunk in self._chunks(len(shots), True):
-            own = None if probabilities is None else probabilities[chunk]
-            answers = self.decode(shots[chunk], own, request._replace(estimates=True))
-            explainer = self._explainer if own is None else Explainer(self._origin, np.array(own.T, float))
+            some = own and own.of_shots(chunk)
+            answers = self.decode(shots[chunk], some, request._replace(estimates=True))
+            explainer = self._explainer
+            if some is not None:
+                explainer = Explainer(self._origin, some.in_full(self._origin.probabilities).T.copy())
             found = explainer.explain(answers.estimates, bits_at(shots[chunk], self._heralds).T)
             parts.append(answers._replace(estimates=answers.estimates[:, :0].copy()))
             rows.append(found[0] + chunk.start)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window
 from stim_gdsbp.decoding.impossible import alarm_for_shots
+from stim_gdsbp.decoding.own_priors import OwnProbabilities
 from stim_gdsbp.decoding.shots import bits_at
 from stim_gdsbp.decoding.whole import Answers, Explanation, Request, WholeDecoder, concatenate
 from stim_gdsbp.ensemble.shot import confidence_of
@@ -73,13 +74,13 @@ class WindowedDecoder:
         self,
         place: Place,
         events: np.ndarray,
-        probabilities: np.ndarray | None,
+        probabilities: OwnProbabilities | None,
         request: Request,
         converged_so_far: np.ndarray | bool,
     ) -> Step:
         """`events` has one row per shot and a column for each of the window's detectors."""
         cut, symptoms = place.cut, self.timeline.symptoms
-        own = None if probabilities is None else probabilities[:, cut.instructions + place.instruction_offset]
+        own = probabilities and probabilities.of_instructions(cut.instructions + place.instruction_offset)
         packed = np.packbits(events, axis=1, bitorder="little")
         decoder = self.decoders[cut.problem]
         answers, shots, errors = decoder.explain(packed, own, Request(stop=request.stop))
@@ -95,7 +96,11 @@ class WindowedDecoder:
         )
 
     def _slide(
-        self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request, errors: list[np.ndarray] | None
+        self,
+        shots: np.ndarray,
+        probabilities: OwnProbabilities | None,
+        request: Request,
+        errors: list[np.ndarray] | None,
     ) -> Answers:
         left, count = shots.copy(), len(shots)
         predictions = np.zeros((count, (self.num_observables + 7) // 8), np.uint8)
@@ -116,15 +121,17 @@ class WindowedDecoder:
         if self.gives_probabilities:
             confidences = confidence_of(wrong)
         nothing = np.zeros((count, 0))
-        return Answers(predictions, converged, iterations, confidences, nothing, nothing, nothing, nothing, wrong)
-
-    def decode(self, shots: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Answers:
-        chunks = [slice(start, start + _SHOTS_PER_PASS) for start in range(0, max(len(shots), 1), _SHOTS_PER_PASS)]
-        return concatenate(
-            [self._slide(shots[c], None if probabilities is None else probabilities[c], request, None) for c in chunks]
+        return Answers(
+            predictions, converged, iterations, confidences, nothing, nothing, nothing, nothing, wrong, nothing
         )
 
-    def explain(self, shot: np.ndarray, probabilities: np.ndarray | None, request: Request) -> Explanation:
+    def decode(self, shots: np.ndarray, probabilities: OwnProbabilities | None, request: Request) -> Answers:
+        chunks = [slice(start, start + _SHOTS_PER_PASS) for start in range(0, max(len(shots), 1), _SHOTS_PER_PASS)]
+        return concatenate(
+            [self._slide(shots[c], probabilities and probabilities.of_shots(c), request, None) for c in chunks]
+        )
+
+    def explain(self, shot: np.ndarray, probabilities: OwnProbabilities | None, request: Request) -> Explanation:
         """For a batch of one."""
         errors: list[np.ndarray] = []
         answers = self._slide(shot, probabilities, request, errors)

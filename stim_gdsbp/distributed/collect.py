@@ -20,7 +20,7 @@ from stim_gdsbp.distributed.dispatch import Job, run_jobs
 from stim_gdsbp.distributed.ledger import open_ledger, record
 from stim_gdsbp.distributed.worker import Payload
 from stim_gdsbp.distributed.workers import Workers
-from stim_gdsbp.plugin.names import sinter_decoders
+from stim_gdsbp.plugin.names import gap_samplers, sinter_decoders
 from stim_gdsbp.plugin.stats_file import add_up, read_stats
 
 _SECONDS_BETWEEN_REPORTS = 5.0
@@ -69,7 +69,7 @@ def collect(
         max_batch_seconds=max_batch_seconds,
         start_batch_size=start_batch_size,
     )
-    known = {**sinter_decoders(), **sinter.BUILT_IN_SAMPLERS, **(custom_decoders or {})}
+    known = {**sinter_decoders(), **gap_samplers(), **sinter.BUILT_IN_SAMPLERS, **(custom_decoders or {})}
     named = _with_decoders(tasks, decoders, known, options)
     paths = [pathlib.Path(path) for path in existing_data_filepaths]
     save_path = None if save_resume_filepath is None else pathlib.Path(save_resume_filepath)

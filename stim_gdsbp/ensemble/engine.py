@@ -1,84 +1,87 @@
 """Lays a matrix out for the ensemble, and runs it on batches."""
 
+import copy
 import threading
-from functools import cached_property
 
 import numpy as np
 
-from stim_gdsbp.ensemble.factoring import factor
-from stim_gdsbp.ensemble.layout import lay_out_graph, lay_out_mechanisms, lay_out_outcomes, lay_out_parts
-from stim_gdsbp.ensemble.scheduler import FINISHED, NEEDS_ROOM, run_batch
+from stim_gdsbp.ensemble.estimates.ranking import new_ranking
+from stim_gdsbp.ensemble.gaps.state import new_gaps
+from stim_gdsbp.ensemble.problem.costs import copy_for_one_thread, lay_out_outcomes, price
+from stim_gdsbp.ensemble.problem.factoring import factor
+from stim_gdsbp.ensemble.problem.layout import lay_out
+from stim_gdsbp.ensemble.problem.sites import new_sites
+from stim_gdsbp.ensemble.scheduler import FINISHED, NEEDS_ROOM, NEEDS_SUM, run_batch
+from stim_gdsbp.ensemble.search.quiet import find_quiet
+from stim_gdsbp.ensemble.search.state import new_search
 from stim_gdsbp.ensemble.settings import Settings
-from stim_gdsbp.ensemble.shot import Model
-from stim_gdsbp.ensemble.workspace import new_workspace, with_more_room
+from stim_gdsbp.ensemble.shortcut.settle import new_shortcut, survey
+from stim_gdsbp.ensemble.shot import Workspace
+from stim_gdsbp.ensemble.solvers.basis import new_basis
+from stim_gdsbp.ensemble.trellis.summing import new_sums, sum_classes
 from stim_gdsbp.kernels.batch import Batch
-from stim_gdsbp.kernels.engine import EDGES_PER_CALL, Engine, OwnPriors, check_stop
+from stim_gdsbp.kernels.engine import EDGES_PER_CALL, Changes, Engine, OwnPriors, check_stop, indices
 from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
 from stim_gdsbp.model.triples import catalogue_of
 
-# Elimination takes memory quadratic in a cluster's checks, so room for more is made only for a shot that needs it.
-_CLUSTER_ROOM = 4096
-_SHARED_PRIORS = [(slice(0, None), np.zeros((0, 0, 4)))]
+_SHARED_PRIORS = [Changes(0, np.zeros(0, np.int64), indices([]), np.zeros((0, 4)))]
+
+
+def _open_outcomes(matrix: GDSMatrix, open_errors: np.ndarray | None) -> np.ndarray:
+    nodes = nodes_of(matrix)
+    if open_errors is None or (origin := nodes.origin) is None:
+        return np.zeros(len(nodes.outcomes), bool)
+    node, value = nodes.node_and_value()
+    return np.isin(origin.mechanism_of_outcome[value - 1, node], origin.mechanism_of_instruction[open_errors])
 
 
 class EnsembleEngine(Engine):
     def __init__(
-        self,
-        matrix: GDSMatrix,
-        settings: Settings,
-        priors: np.ndarray,
-        open_errors: np.ndarray | None,
-        with_links: bool = True,
+        self, matrix: GDSMatrix, settings: Settings, priors: np.ndarray, open_errors: np.ndarray | None
     ) -> None:
+        """`priors` has one shot, with the model's priors."""
         super().__init__(matrix)
-        self._priors, self._open_errors = priors, open_errors
         nodes = nodes_of(matrix)
-        factoring = factor(nodes.catalogue or catalogue_of(nodes.outcomes), matrix.num_quaternary, with_links)
-        self._has_links = len(factoring.links) > 0
-        open_outcomes = np.zeros(len(nodes.outcomes), bool)
-        if open_errors is not None and (origin := nodes.origin) is not None:
-            node, value = nodes.node_and_value()
-            open_outcomes = np.isin(
-                origin.mechanism_of_outcome[value - 1, node], origin.mechanism_of_instruction[open_errors]
-            )
-        graph, mechanisms = lay_out_graph(factoring, open_outcomes), lay_out_mechanisms(factoring)
-        parts, outcomes = lay_out_parts(factoring, graph, mechanisms), lay_out_outcomes(nodes, factoring)
-        self.model = Packed(Model(graph, mechanisms, parts, outcomes, self.observables, priors[0]))
+        rates = priors[0][nodes.node_and_value()]
+        factoring = self._factoring = factor(
+            nodes.catalogue or catalogue_of(nodes.outcomes), matrix.num_quaternary, rates
+        )
+        self.graph = lay_out(factoring, _open_outcomes(matrix, open_errors))
+        self._prices = price(self.graph, lay_out_outcomes(nodes, factoring, priors[0]))
+        self._survey, self._quiet = survey(factoring, self.graph), find_quiet(self.graph)
         self.use_settings(settings)
 
     def use_settings(self, settings: Settings) -> None:
-        self.settings, self._spare_workspaces = Packed(settings), {False: [], True: []}
+        self.settings, self._spare_workspaces = settings, {False: [], True: []}
 
-    def _new_workspace(self, own_priors: bool) -> Packed:
-        return Packed(new_workspace(self.model.contents, self.settings.contents, _CLUSTER_ROOM))
+    def _new_workspace(self, with_gaps: bool) -> tuple[Packed, Packed | None]:
+        settings, (graph, prices) = self.settings, copy_for_one_thread(self.graph, self._prices)
+        space = Workspace(
+            graph=graph,
+            observables=self.observables,
+            prices=prices,
+            quiet=copy.deepcopy(self._quiet),
+            sites=new_sites(graph),
+            ranking=new_ranking(graph, settings.ranking),
+            shortcut=new_shortcut(graph, self._survey, settings.shortcut),
+            search=new_search(graph, settings.search),
+            gaps=new_gaps(self._factoring, graph, settings.gaps) if with_gaps else None,
+            summed_lead=settings.trellis.close_lead,
+        )
+        return Packed(space), Packed(new_sums(graph, settings.trellis)) if space.summed_lead else None
 
     def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
-        spares = self._spare_workspaces[priors is not None]
-        space = self._take_workspace(priors is not None)
-        for rows, own in _SHARED_PRIORS if priors is None else priors():
-            while (
-                status := run_batch(self.model, self.settings, space, batch, rows.start, own, EDGES_PER_CALL)
-            ) != FINISHED:
+        with_gaps = batch.flip_probabilities.shape[1] > 0
+        space, sums = both = self._take_workspace(with_gaps)
+        for changes in _SHARED_PRIORS if priors is None else priors():
+            while (status := run_batch(space, batch, *changes, EDGES_PER_CALL)) != FINISHED:
                 check_stop(stop)
-                if status == NEEDS_ROOM:
-                    space = Packed(with_more_room(self.model.contents, space.contents))
+                if status == NEEDS_SUM:
+                    sum_classes(space.graph, space.ranking, sums)
+                elif status == NEEDS_ROOM:
+                    completion = space.search.completion
+                    completion.basis = new_basis(self.graph.num_checks, 4 * len(completion.basis.checks))
             check_stop(stop)
-            if self._has_links and not batch.converged[rows].all():
-                self._retry(batch, rows, own, stop)
-        spares.append(space)  # not reached after an interrupt, which may leave it half-written
-
-    @cached_property
-    def _without_links(self) -> "EnsembleEngine":
-        return EnsembleEngine(self.matrix, self.settings.contents, self._priors, self._open_errors, with_links=False)
-
-    def _retry(self, batch: Batch, rows: slice, own: np.ndarray, stop: threading.Event | None) -> None:
-        """Links that share a column are priced by the columns that remain, which a prior of 0 can rule out wrongly."""
-        failed = np.flatnonzero(~batch.converged[rows])
-        again = self.new_batch(
-            batch.syndromes[rows][failed], batch.estimates.shape[1] > 0, batch.posteriors.shape[1] > 0
-        )
-        priors = (lambda: iter([(slice(0, None), own[failed])])) if len(own) else None
-        self._without_links.run(again, priors, stop)
-        for old, new in zip(batch, again):
-            old[rows][failed[again.converged]] = new[again.converged]
+        # Not reached after an interrupt, which may leave it half-written.
+        self._spare_workspaces[with_gaps].append(both)

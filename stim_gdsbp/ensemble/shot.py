@@ -1,51 +1,47 @@
-"""What is done once for each shot: weighing the model, reading the syndrome, and writing the answer."""
+"""What is done once for each shot: pricing the model, reading the syndrome, and writing the answer."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from stim_gdsbp.ensemble.costs import DETOUR, Costs, Outcomes, fill_costs
-from stim_gdsbp.ensemble.forcing import list_outsiders
-from stim_gdsbp.ensemble.gap import Paths, find_lightest, find_paths
-from stim_gdsbp.ensemble.graph import NONE, WEIGHT_UNIT, Graph, Mechanisms, Parts
-from stim_gdsbp.ensemble.quiet import find_quiet_risks
-from stim_gdsbp.ensemble.settings import Settings
-from stim_gdsbp.ensemble.shortcut import gaps_for
-from stim_gdsbp.ensemble.splitting import Groups
-from stim_gdsbp.ensemble.state import Search
-from stim_gdsbp.ensemble.summing import Sums
+from stim_gdsbp.ensemble.estimates.pool import members_of
+from stim_gdsbp.ensemble.estimates.ranking import Ranking
+from stim_gdsbp.ensemble.gaps.state import Gaps
+from stim_gdsbp.ensemble.problem.costs import Prices, change_priors, odds_of
+from stim_gdsbp.ensemble.problem.graph import NONE, Graph
+from stim_gdsbp.ensemble.problem.sites import Sites, add_cheapened, add_quiet_parts, list_sites
+from stim_gdsbp.ensemble.search.completion import reweigh
+from stim_gdsbp.ensemble.search.quiet import Quiet, reprice_quiet
+from stim_gdsbp.ensemble.search.state import Search
+from stim_gdsbp.ensemble.shortcut.settle import Shortcut
 from stim_gdsbp.kernels.batch import Batch, Observables, outcome_index, record_value
+from stim_gdsbp.kernels.index_set import empty
 from stim_gdsbp.kernels.jit import inline, int64, step, uint64
 
 _LEAST_PROBABILITY = 1 / (1 + math.exp(30))
 
 
-class Model(NamedTuple):
+@dataclass
+class Workspace:
+    """What one thread works in. With the batch, it is all that is needed to resume."""
+
     graph: Graph
-    mechanisms: Mechanisms
-    parts: Parts
-    outcomes: Outcomes
     observables: Observables
-    priors: np.ndarray  # (nodes, 4), for shots that have none of their own
-
-
-class Workspace(NamedTuple):
-    """With the batch, all that is needed to resume."""
-
-    progress: np.ndarray
-    words: np.ndarray  # the shot's syndrome
-    syndrome: np.ndarray  # the same memory, as bytes
-    fired: np.ndarray  # the shot's defects, part by part
-    spare: np.ndarray  # as long
-    part_starts: np.ndarray
-    quiet_risks: np.ndarray  # by part, as is the next
-    has_cheap_logical: np.ndarray
-    costs: Costs
-    paths: Paths
-    groups: Groups
+    prices: Prices
+    quiet: Quiet
+    sites: Sites
+    ranking: Ranking
+    shortcut: Shortcut
     search: Search
-    sums: Sums
+    gaps: Gaps | None  # only a call that asks for gaps compiles the code for them
+    summed_lead: float  # a closer call is handed to the trellis
+    stage: int = 0
+    shot: int = 0  # counted from the start of the call
+    bundle: int = 0
+    split_until: int = 0  # the sites before this are in groups that a split has made
+    is_priced: bool = False
 
 
 def confidence_of(error_probability: Any) -> Any:
@@ -58,71 +54,75 @@ _confidence_of = inline(confidence_of)
 
 
 @step
-def survey(model: Model, settings: Settings, space: Workspace, priors: np.ndarray, is_first: bool) -> None:
-    """Works out all that depends on the priors and not on the defects. The first call must have the model's own."""
-    graph, parts, search, paths = model.graph, model.parts, space.search, space.paths
-    costs, weights, completion = space.costs.by_mechanism, search.weights, search.completion
-    fill_costs(model.outcomes, priors, space.costs, weights)
-    surcharge, starts = int(settings.outside_doubt * WEIGHT_UNIT), graph.column_starts
-    for column in range(len(weights)):
-        completion.resting_doubts[column] = weights[column] + surcharge * int64(starts[column + 1] - starts[column])
-    for column in range(len(weights)):
-        completion.doubts[column] = completion.resting_doubts[column]
-    list_outsiders(graph, weights, settings, search.forcing)
-    if is_first:
-        find_lightest(graph, parts, weights, completion.clusters, paths)
-    heaviest = 0
-    for part in range(len(parts.has_gap)):
-        heaviest = max(heaviest, paths.lightest[part] * parts.has_gap[part])
-    find_paths(graph, parts, weights, completion.clusters, paths, gaps_for(settings, heaviest)[1])
-    find_quiet_risks(graph, parts, costs, settings, search, paths, space.has_cheap_logical, space.quiet_risks)
+def price_shot(space: Workspace, nodes: np.ndarray, priors: np.ndarray) -> None:
+    """Gives these nodes their own priors, and all others the model's."""
+    change_priors(space.graph, space.prices, nodes, priors)
+    for k in range(uint64(space.prices.columns.size)):
+        reweigh(space.graph, space.search.completion, space.prices.columns.members[k])
+    reprice_quiet(space.graph, space.quiet)
+    space.is_priced = True
 
 
 @inline
-def start_shot(model: Model, space: Workspace, batch: Batch, shot: int) -> None:
-    """Starts the answer from the baseline."""
-    for outcome in space.costs.likely[1 : 1 + space.costs.likely[0]]:
-        record_value(model.observables, batch, shot, outcome >> 2, outcome & 3)
+def wants_gaps(batch: Batch) -> bool:
+    return batch.flip_probabilities.shape[1] > 0
+
+
+@inline
+def doubt_observable(batch: Batch, shot: int, observable: int, odds: float) -> None:
+    """Adds an independent reason for the observable to be wrong. Two wrongs make a right."""
+    old, new = batch.flip_probabilities[shot, observable], min(odds / (1 + odds), 0.5)
+    batch.flip_probabilities[shot, observable] = old + new - 2 * old * new
+
+
+@inline
+def start_answer(space: Workspace, batch: Batch, shot: int) -> None:
+    """Starts from the baseline. Until the shot is finished, its probability of error holds its risk."""
+    for k in range(space.prices.num_likely):
+        outcome = int64(space.prices.likely[k])
+        record_value(space.observables, batch, shot, outcome >> 2, outcome & 3)
     batch.converged[shot] = True
-    batch.confidences[shot] = math.log1p(space.costs.unseen_odds[0]) + space.quiet_risks[-1]
+    batch.error_probabilities[shot] = math.log1p(space.prices.unseen_odds)
+    if not wants_gaps(batch):
+        batch.error_probabilities[shot] += space.quiet.total
+        return
+    for outcome in space.prices.outcomes.unseen:
+        index = outcome_index(space.observables, outcome >> 2, outcome & 3)
+        for k in range(space.observables.starts[index], space.observables.starts[index + 1]):
+            doubt_observable(batch, shot, space.observables.indices[k], odds_of(space.prices, outcome))
 
 
 @inline
-def read_syndrome(model: Model, space: Workspace, batch: Batch, shot: int, bundle: int) -> None:
-    """Leaves in `words` the checks that the baseline does not explain: those of one bundle, or of all for NONE."""
-    syndrome, given, outcomes, likely = space.syndrome, batch.syndromes[shot], model.outcomes, space.costs.likely
+def read_sites(space: Workspace, batch: Batch, shot: int, bundle: int) -> None:
+    """The defects are the checks that the baseline does not explain: those of one bundle, or of all for NONE."""
+    sites, prices, given = space.sites, space.prices, batch.syndromes[shot]
+    if len(sites.words):
+        sites.words[len(sites.words) - 1] = 0
     for byte in range(len(given)):
-        syndrome[byte] = given[byte]
-    for outcome in likely[1 : 1 + likely[0]]:
-        index = outcome_index(model.observables, outcome >> 2, outcome & 3)
-        for check in outcomes.checks[outcomes.check_starts[index] : outcomes.check_starts[index + 1]]:
-            syndrome[check >> 3] ^= 1 << (check & 7)
-    for word in range(len(space.words) * (bundle != NONE)):
-        space.words[word] &= model.parts.bundles[uint64(bundle), word]
+        sites.syndrome[byte] = given[byte]
+    for k in range(prices.num_likely):
+        outcome = int64(prices.likely[k])
+        for check in prices.outcomes.checks[outcome_index(space.observables, outcome >> 2, outcome & 3)]:
+            sites.syndrome[check >> 3] ^= 1 << (check & 7)
+    empty(sites.calm)
+    add_cheapened(space.graph, prices, sites)
+    if bundle != NONE:
+        for word in range(len(sites.words)):
+            sites.words[word] &= space.graph.parts.bundles[uint64(bundle), word]
+    list_sites(space.graph, sites)
+    if wants_gaps(batch):
+        add_quiet_parts(space.graph, sites)
 
 
 @inline
-def record(model: Model, space: Workspace, batch: Batch, shot: int, mechanism: int) -> None:
-    representatives = space.costs.representatives
-    while True:
-        outcome = int64(representatives[mechanism])
-        link = outcome - DETOUR
-        if link >= 0:
-            outcome = int64(representatives[link])
-        record_value(model.observables, batch, shot, outcome >> 2, outcome & 3)
-        if link < 0:
-            return
-        mechanism ^= int64(model.mechanisms.columns[link, 0] ^ model.mechanisms.columns[link, 1])
+def record_best(space: Workspace, batch: Batch, shot: int) -> None:
+    for mechanism in members_of(space.ranking.pool, space.ranking.best):
+        outcome = int64(space.prices.representatives[mechanism])
+        record_value(space.observables, batch, shot, outcome >> 2, outcome & 3)
 
 
 @inline
-def record_odds(space: Workspace, batch: Batch, shot: int, part: int, odds: float) -> None:
-    """Until the shot is finished, its confidence holds -ln(P(its prediction is right))."""
-    batch.confidences[shot] += max(math.log1p(odds) - space.quiet_risks[part], 0)
-
-
-@inline
-def finish_shot(batch: Batch, shot: int) -> None:
-    wrong = -math.expm1(-batch.confidences[shot])
+def finish_answer(batch: Batch, shot: int) -> None:
+    wrong = -math.expm1(-batch.error_probabilities[shot])
     batch.error_probabilities[shot] = wrong if batch.converged[shot] else max(wrong, 0.5)
     batch.confidences[shot] = _confidence_of(batch.error_probabilities[shot])

@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     error_probabilities: np.ndarray  # left at zero by an algorithm that cannot tell
     estimates: np.ndarray  # each node's value; no columns unless asked for
     posteriors: np.ndarray  # (shots, nodes, 4) in bits, not normalised; no nodes unless asked for
+    flip_probabilities: np.ndarray  # that each observable's prediction is wrong; no columns unless asked for
 
 
 @inline

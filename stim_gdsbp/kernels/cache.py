@@ -8,6 +8,7 @@ carries one of the CPU, since machines of two kinds may share the folder.
 import ast
 import contextlib
 import functools
+import gc
 import hashlib
 import multiprocessing
 import pathlib
@@ -61,15 +62,31 @@ def source_digest(module: str) -> str:
 
 
 @contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A compile makes millions of objects that live until it ends, which the garbage collector would scan in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextlib.contextmanager
 def _turn_to_compile(kernel: Any) -> Iterator[None]:
     """Of processes that need a kernel at once, one compiles it and the others wait to load it."""
     function, folder = kernel.py_func, kernel.stats.cache_path
     _announce(folder is not None)
     if folder is None:
-        yield
+        with _without_collecting():
+            yield
         return
     module = function.__module__.rpartition(".")[2]  # numba's files are named by this and the qualified name
-    with locked(pathlib.Path(folder, f"{module}.{function.__qualname__}.lock"), _SECONDS_TO_WAIT):
+    with (
+        locked(pathlib.Path(folder, f"{module}.{function.__qualname__}.lock"), _SECONDS_TO_WAIT),
+        _without_collecting(),
+    ):
         for_any_cpu = function.__qualname__.rpartition(".")[0]
         _remove_other_versions(pathlib.Path(folder), f"{module}.{function.__name__}", f"{module}.{for_any_cpu}.")
         yield

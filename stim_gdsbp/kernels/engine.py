@@ -4,19 +4,45 @@ import abc
 import contextlib
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stim_gdsbp.kernels.batch import Batch, Observables
+from stim_gdsbp.kernels.packed import Rows
 from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
+from stim_gdsbp.model.symptoms import stable_order
 
 # A kernel returns to Python after about this many edge updates, so that Ctrl-C is seen within a fraction of a second.
 EDGES_PER_CALL = 4_000_000
 
 
-# Called once or more, it yields some of a batch's rows at a time, with their priors (shots, nodes, 4).
-OwnPriors = Callable[[], Iterator[tuple[slice, np.ndarray]]]
+class Changes(NamedTuple):
+    """For some consecutive shots of a batch: the nodes whose priors are the shot's own, and those priors."""
+
+    first_shot: int
+    starts: np.ndarray  # where each shot's nodes begin, and then the end
+    nodes: np.ndarray
+    priors: np.ndarray  # beside `nodes`: rows of four
+
+
+# Called once or more, it yields the changes of all a batch's shots, in order.
+OwnPriors = Callable[[], Iterator[Changes]]
+
+
+def in_full(own: OwnPriors | None, shared: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some of a batch's shots at a time, with all their priors (shots, nodes, 4). `shared` has the model's."""
+    if own is None:
+        yield slice(None), shared
+        return
+    for first, starts, nodes, changed in own():
+        count = len(starts) - 1
+        if len(nodes) == count * shared.shape[1] and (nodes.reshape(count, -1) == np.arange(shared.shape[1])).all():
+            priors = changed.reshape(count, *shared.shape[1:])
+        else:
+            priors = np.repeat(shared, count, axis=0)
+            priors[np.repeat(np.arange(count), np.diff(starts)), nodes] = changed
+        yield slice(first, first + count), priors
 
 
 def indices(values: Any) -> np.ndarray:
@@ -27,6 +53,11 @@ def indices(values: Any) -> np.ndarray:
 def starts_of(groups: np.ndarray, count: int) -> np.ndarray:
     """Where each group begins once items are sorted by group, and then the end."""
     return indices(np.append(0, np.cumsum(np.bincount(groups, minlength=count))))
+
+
+def grouped(groups: np.ndarray, values: np.ndarray, count: int) -> Rows:
+    """A row of values for each group, in their given order."""
+    return Rows(starts_of(groups, count), indices(values[stable_order(groups)]))
 
 
 class Cancelled(Exception):
@@ -68,7 +99,9 @@ class Engine(abc.ABC):
         # Not reached after an interrupt, which may leave it half-written.
         self._spare_workspaces[own_priors].append(workspace)
 
-    def new_batch(self, syndromes: np.ndarray, estimates: bool = False, posteriors: bool = False) -> Batch:
+    def new_batch(
+        self, syndromes: np.ndarray, estimates: bool = False, posteriors: bool = False, gaps: bool = False
+    ) -> Batch:
         shots, nodes = len(syndromes), self.matrix.num_quaternary + self.matrix.num_binary
         return Batch(
             syndromes=np.array(syndromes, np.uint8, order="C"),
@@ -80,6 +113,7 @@ class Engine(abc.ABC):
             error_probabilities=np.zeros(shots),
             estimates=np.zeros((shots, nodes * estimates), np.uint8),
             posteriors=np.zeros((shots, nodes * posteriors, 4), np.float32),
+            flip_probabilities=np.zeros((shots, self.matrix.num_observables * gaps)),
         )
 
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from stim_gdsbp.kernels.cache import cached
-from stim_gdsbp.kernels.numba_private import WITHOUT_PYTHON_ENTRY, WITHOUT_REFERENCE_COUNTS, as_part, options_for_parts
+from stim_gdsbp.kernels.numba_private import WITHOUT_PYTHON_ENTRY, WITHOUT_REFERENCE_COUNTS, as_part, quicker_compilers
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError(
@@ -21,7 +21,8 @@ uint64: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **WITHOUT_REFERENCE_COUNTS}
-_INNER: dict[str, Any] = _OPTIONS | WITHOUT_PYTHON_ENTRY | options_for_parts()
+_FOR_KERNELS, _FOR_PARTS = quicker_compilers()
+_INNER: dict[str, Any] = _OPTIONS | WITHOUT_PYTHON_ENTRY | _FOR_PARTS
 
 
 def step(function: Callable[..., Any]) -> Any:
@@ -42,6 +43,6 @@ def view(function: Callable[..., Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point, cached on disk.
 
-    Call each with one signature only: each is a compile, and without file locks two can mix up numba's index.
+    Call each with as few signatures as can be, since each is a compile.
     """
-    return cached(function, _OPTIONS)
+    return cached(function, _OPTIONS | _FOR_KERNELS)

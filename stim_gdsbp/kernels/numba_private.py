@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import cgutils, codegen, compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.typing import templates
 
 TESTED_NUMBA = 0, 68
-_REPLACED = "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function"
+_REPLACED = "_optimize_functions", "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function"
 
 AttributeTemplate: Any = templates.AttributeTemplate
 declare_function = cgutils.get_or_insert_function
@@ -33,8 +34,8 @@ WITHOUT_REFERENCE_COUNTS = _if_known(_nrt=False)
 WITHOUT_PYTHON_ENTRY = _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def options_for_parts() -> dict[str, Any]:
-    """Leaves the parts of a kernel unbuilt until they are linked into it.
+def quicker_compilers() -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options of a kernel, and those of a part, which leave it unbuilt until it is linked into a kernel.
 
     numba optimises each function, and makes machine code for it, together with all that it calls. A part that lies five
     calls deep would be built six times, though it only ever runs inside its kernel. A numba that is newer than the
@@ -42,9 +43,23 @@ def options_for_parts() -> dict[str, Any]:
     """
     library: Any = getattr(codegen, "JITCodeLibrary", None)
     if numba.version_info.short > TESTED_NUMBA or not all(hasattr(library, name) for name in _REPLACED):
-        return {}
+        return {}, {}
 
-    class Unbuilt(library):
+    class OptimisedOnce(library):
+        """numba optimises each function and then the whole twice, for the sake of reference counts."""
+
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout, passes = self._codegen._data_layout, binding.create_new_module_pass_manager()
+            passes.add_sroa_pass()  # these three leave little to link
+            passes.add_instruction_combine_pass()
+            passes.add_simplify_cfg_pass()
+            passes.run(module, self._codegen._pass_builder())
+
+        def _optimize_final_module(self) -> None:
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
+
+    class Unbuilt(OptimisedOnce):
         codegen = types.SimpleNamespace(set_env=lambda name, environment: None)
 
         def add_ir_module(self, module: Any) -> None:
@@ -62,12 +77,28 @@ def options_for_parts() -> dict[str, Any]:
         def get_pointer_to_function(self, name: str) -> int:
             return 0  # nothing calls a part from Python
 
+    class QuickFlags(compiler.Flags):
+        """numba looks these up for each operation that it types, and its own comparison takes a tenth of a compile."""
+
+        def __hash__(self) -> int:
+            return 0
+
+        def __eq__(self, other: Any) -> bool:
+            return bool(self._values == other._values)
+
+    class KernelCompiler(compiler.Compiler):
+        def __init__(self, *arguments: Any) -> None:
+            super().__init__(*arguments)
+            self.state.library = OptimisedOnce(self.state.targetctx.codegen(), "kernel")
+            self.state.library.enable_object_caching()
+
     class PartCompiler(compiler.Compiler):
         def __init__(self, *arguments: Any) -> None:
             super().__init__(*arguments)
+            self.state.flags = QuickFlags(self.state.flags)
             self.state.library = Unbuilt(self.state.targetctx.codegen(), "part")
 
-    return {"pipeline_class": PartCompiler}
+    return {"pipeline_class": KernelCompiler}, {"pipeline_class": PartCompiler}
 
 
 class _Part(CPUDispatcher):
@@ -146,13 +177,20 @@ def check_bounds_if_asked(context: Any, builder: Any, index: Any, length: Any) -
         cgutils.do_boundscheck(context, builder, index, length)
 
 
-def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], strides: list[Any]) -> Any:
-    """An array value that does not own its memory."""
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A contiguous array that does not own its memory. numba's way to make one has four times as much to compile."""
+    size = shape[0].type(context.get_abi_sizeof(data.type.pointee))
+    array, place = context.get_value_type(kind)(None), context.data_model_manager[kind].get_field_position
+    array = builder.insert_value(builder.insert_value(array, data, place("data")), size, place("itemsize"))
+    items, stride = None, size
+    for axis in reversed(range(kind.ndim)):
+        array = builder.insert_value(array, shape[axis], [place("shape"), axis])
+        array = builder.insert_value(array, stride, [place("strides"), axis])
+        items = shape[axis] if items is None else builder.mul(items, shape[axis])
+        stride = builder.mul(items, size) if axis else None
+    return builder.insert_value(array, items, place("nitems"))
 
 
 def set_type(value: Any, kind: Any) -> None:
     """numba's dispatcher reads this attribute without a call into Python."""
-    value._numba_type_ = kind
+    vars(value)["_numba_type_"] = kind

@@ -1,10 +1,14 @@
-"""Each shot's priors of nodes, from its own probabilities of error instructions and from its heralds."""
+"""The priors of the nodes that a shot changes, by its own probabilities of error instructions or by its heralds."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.kernels.jit import inline, int64, kernel, step
+from stim_gdsbp.kernels.index_set import IndexSet, empty, include
+from stim_gdsbp.kernels.jit import inline, int64, kernel, step, uint64
+from stim_gdsbp.kernels.packed import Rows
+from stim_gdsbp.kernels.vectors import lowest_bit
 from stim_gdsbp.model import rates
 
 _merged_rate = inline(rates.merged_rate)
@@ -12,48 +16,60 @@ _shared_rate = inline(rates.shared_rate)
 _pauli_prior = inline(rates.pauli_prior)
 
 
-class Wiring(NamedTuple):
-    """How instructions make mechanisms, and mechanisms make nodes. The last mechanism collects what has no node."""
+class Causes(NamedTuple):
+    """How instructions make mechanisms, and mechanisms make nodes. The last mechanism has no instruction."""
 
+    probabilities: np.ndarray  # the model's, by instruction
     mechanism_of_instruction: np.ndarray
+    instructions_of: Rows  # by mechanism, as is the next
+    nodes_of: Rows
     outcome_mechanisms: np.ndarray  # (nodes, 3)
     shares: np.ndarray  # beside it: among how many outcomes the mechanism is split, negative for all but the first
     num_quaternary: int
-    herald_checks: np.ndarray
+    herald_bits: np.ndarray  # packed as a shot is; empty if there are no heralds
+    herald_of_check: np.ndarray
     herald_nodes: np.ndarray
-    herald_starts: np.ndarray  # herald -> its first entry of the next two
-    heralded_instructions: np.ndarray
-    heralded_values: np.ndarray
+    heralded_instructions: Rows  # by herald
+    heralded_values: Rows
+
+
+@dataclass
+class Scratch:
+    """What one thread works in."""
+
+    causes: Causes
+    probabilities: np.ndarray  # by instruction; the model's between calls
+    nodes: IndexSet
+    places: np.ndarray  # by node: its row among the priors
+    fired: np.ndarray  # heralds
+    num_fired: int = 0
 
 
 @inline
-def _rate(wiring: Wiring, merged: np.ndarray, node: int, outcome: int) -> float:
-    rate, shares = merged[wiring.outcome_mechanisms[node, outcome]], wiring.shares[node, outcome]
+def _rate(causes: Causes, probabilities: np.ndarray, node: int, outcome: int) -> float:
+    rate, shares = 0.0, causes.shares[uint64(node), outcome]
+    for instruction in causes.instructions_of[causes.outcome_mechanisms[uint64(node), outcome]]:
+        rate = _merged_rate(rate, probabilities[instruction])
     return rate if shares == 1 else _shared_rate(rate, abs(shares), shares > 0)
 
 
-@step
-def _from_instructions(wiring: Wiring, probabilities: np.ndarray, merged: np.ndarray, priors: np.ndarray) -> None:
-    for mechanism in range(len(merged)):
-        merged[mechanism] = 0
-    for instruction in range(len(probabilities)):
-        mechanism = wiring.mechanism_of_instruction[instruction]
-        merged[mechanism] = _merged_rate(merged[mechanism], probabilities[instruction])
-    merged[len(merged) - 1] = 0
-    for node in range(wiring.num_quaternary):
-        x, y, z = _rate(wiring, merged, node, 0), _rate(wiring, merged, node, 1), _rate(wiring, merged, node, 2)
-        priors[node, 0], priors[node, 1], priors[node, 2], priors[node, 3] = _pauli_prior(x, y, z)
-    for node in range(wiring.num_quaternary, len(priors)):
-        flip = _rate(wiring, merged, node, 0)
-        priors[node, 0], priors[node, 1], priors[node, 2], priors[node, 3] = 1 - flip, flip, 0, 0
+@inline
+def _from_instructions(causes: Causes, probabilities: np.ndarray, node: int, prior: np.ndarray) -> None:
+    x = _rate(causes, probabilities, node, 0)
+    if node < causes.num_quaternary:
+        y, z = _rate(causes, probabilities, node, 1), _rate(causes, probabilities, node, 2)
+        prior[0], prior[1], prior[2], prior[3] = _pauli_prior(x, y, z)
+    else:
+        prior[0], prior[1], prior[2], prior[3] = 1 - x, x, 0, 0
 
 
-@step
-def _erase(wiring: Wiring, probabilities: np.ndarray, herald: int, prior: np.ndarray) -> None:
+@inline
+def _erase(causes: Causes, probabilities: np.ndarray, herald: int, prior: np.ndarray) -> None:
     """Exactly one of a herald's errors has happened, on top of the node's other noise."""
     i = x = y = z = total = 0.0
-    for k in range(wiring.herald_starts[herald], wiring.herald_starts[herald + 1]):
-        share, value = probabilities[wiring.heralded_instructions[k]], int64(wiring.heralded_values[k])
+    instructions, values = causes.heralded_instructions[herald], causes.heralded_values[herald]
+    for k in range(len(values)):
+        share, value = probabilities[instructions[k]], int64(values[k])
         i, x = i + share * prior[value], x + share * prior[value ^ 1]
         y, z = y + share * prior[value ^ 2], z + share * prior[value ^ 3]
         total += share
@@ -61,24 +77,71 @@ def _erase(wiring: Wiring, probabilities: np.ndarray, herald: int, prior: np.nda
         prior[0], prior[1], prior[2], prior[3] = i / total, x / total, y / total, z / total
 
 
+@inline
+def _read_heralds(scratch: Scratch, shot: np.ndarray) -> None:
+    causes, scratch.num_fired = scratch.causes, 0
+    for byte in range(len(causes.herald_bits)):
+        bits = int64(shot[byte] & causes.herald_bits[byte])
+        while bits:
+            herald, bits = causes.herald_of_check[8 * byte + lowest_bit(bits)], bits & (bits - 1)
+            scratch.fired[scratch.num_fired] = herald
+            scratch.num_fired += 1
+            include(scratch.nodes, causes.herald_nodes[herald])
+
+
+@step
+def _change(scratch: Scratch, instruction: int, probability: float) -> None:
+    scratch.probabilities[uint64(instruction)] = probability
+    for node in scratch.causes.nodes_of[scratch.causes.mechanism_of_instruction[uint64(instruction)]]:
+        include(scratch.nodes, node)
+
+
 @kernel
 def fill_priors(
-    wiring: Wiring,
-    probabilities: np.ndarray,
-    background: np.ndarray,
+    scratch: Scratch,
     shots: np.ndarray,
-    merged: np.ndarray,
+    dense: np.ndarray,
+    change_starts: np.ndarray,
+    instructions: np.ndarray,
+    changes: np.ndarray,
+    background: np.ndarray,
+    starts: np.ndarray,
+    nodes: np.ndarray,
     priors: np.ndarray,
-) -> None:
-    """Fills `priors` (shots, nodes, 4). `probabilities` has a row a shot; or one row, if there is a `background`."""
-    for shot in range(len(priors)):
-        own = probabilities[min(shot, len(probabilities) - 1)]
-        if not len(background):
-            _from_instructions(wiring, own, merged, priors[shot])
-        for node in range(len(background)):
-            for value in range(4):
-                priors[shot, node, value] = background[node, value]
-        for herald in range(len(wiring.herald_checks)):
-            check = int64(wiring.herald_checks[herald])
-            if (shots[shot, check >> 3] >> (check & 7)) & 1:
-                _erase(wiring, own, herald, priors[shot, wiring.herald_nodes[herald]])
+) -> int:
+    """Fills `starts`, `nodes` and `priors` for as many shots as are sure to fit, and returns their number.
+
+    `dense` has a row of probabilities for each shot, or one for all, or none. The next three are a sparse matrix of
+    changes to those. A `background` gives the nodes' priors in place of the instructions, and heralds act on that.
+    """
+    causes, own, model = scratch.causes, scratch.probabilities, scratch.causes.probabilities
+    shot = count = starts[0] = 0
+    while shot < len(shots) and count + len(scratch.places) <= len(nodes):
+        if len(dense):
+            row = dense[min(shot, len(dense) - 1)]
+            for instruction in range(len(row)):
+                own[instruction] = row[instruction]
+            for node in range(len(scratch.places)):
+                include(scratch.nodes, node)
+        for k in range(change_starts[shot], change_starts[shot + 1]):
+            _change(scratch, instructions[k], changes[k])
+        _read_heralds(scratch, shots[shot])
+        for k in range(uint64(scratch.nodes.size)):
+            node = nodes[uint64(count)] = scratch.nodes.members[k]
+            if len(background):
+                for value in range(4):
+                    priors[count, value] = background[node, value]
+            else:
+                _from_instructions(causes, own, node, priors[uint64(count)])
+            scratch.places[node], count = count, count + 1
+        for k in range(scratch.num_fired):
+            _erase(causes, own, scratch.fired[k], priors[scratch.places[causes.herald_nodes[scratch.fired[k]]]])
+        for k in range(change_starts[shot], change_starts[shot + 1]):
+            own[instructions[k]] = model[instructions[k]]
+        empty(scratch.nodes)
+        shot += 1
+        starts[shot] = count
+    if len(dense):
+        for instruction in range(len(own)):
+            own[instruction] = model[instruction]
+    return shot

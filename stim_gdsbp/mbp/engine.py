@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stim_gdsbp.kernels.batch import Batch
-from stim_gdsbp.kernels.engine import Engine, OwnPriors, indices, run_in_slices, starts_of
+from stim_gdsbp.kernels.engine import Engine, OwnPriors, in_full, indices, run_in_slices, starts_of
 from stim_gdsbp.kernels.ordering import wavefronts
 from stim_gdsbp.kernels.vectors import LANES, lane_array
 from stim_gdsbp.mbp.alphas import landmark_spacing
@@ -137,7 +137,7 @@ class MBPEngine(Engine):
     def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
         shots, attempts = len(batch.syndromes), len(self._settings.alphas)
         by_shot = np.zeros((0 if priors is None else shots, len(self._shared_priors)), np.float32)
-        for rows, piece in priors() if priors else ():
+        for rows, piece in in_full(priors, self._priors) if priors else ():
             by_shot[rows] = self._in_sweep_order(piece)
         progress = Progress(
             # The shots with most events go first, so that few lanes are left waiting for a hard one at the end.
@@ -159,7 +159,7 @@ class MBPEngine(Engine):
         batch.iterations[:] = progress.spent.sum(axis=1, where=np.arange(attempts) <= progress.answered_by[:, None])
         batch.confidences[:] = batch.converged / batch.iterations
         if batch.posteriors.size:
-            for rows, piece in priors() if priors else [(slice(None), self._priors)]:
+            for rows, piece in in_full(priors, self._priors):
                 with np.errstate(divide="ignore"):
                     bits = batch.posteriors[rows] + np.log2(_within_reach(piece))
                 odds = np.exp2(bits - bits.max(axis=2, keepdims=True))

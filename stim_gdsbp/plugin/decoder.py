@@ -9,7 +9,7 @@ import sinter
 import stim
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding.algorithms import Algorithm, Window, resolve
+from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
 
 if TYPE_CHECKING:
     from stim_gdsbp.decoding.decoder import Decoder
@@ -65,6 +65,17 @@ class SinterDecoder(sinter.Decoder):
 
         return CountingSampler(self.compile_decoder_for_dem)
 
+    def with_gaps(self) -> sinter.Sampler:
+        """Returns this decoder as a sampler, which counts the shots that it keeps by their smallest gap, in whole dB.
+
+        The custom count `C12` is of the correct shots at 12 dB, and `E12` of the wrong ones.
+        """
+        from stim_gdsbp.plugin.counting import CountingSampler
+
+        if self.window is not None or not isinstance(resolve(self.algorithm), Ensemble):
+            raise ValueError('Gaps need the ensemble, and no window. Use SinterDecoder("gds-ensemble").')
+        return CountingSampler(self.compile_decoder_for_dem, counts_gaps=True)
+
     def decode_via_files(
         self,
         *,
@@ -104,8 +115,8 @@ class CompiledDecoder(sinter.CompiledDecoder):
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         return self.predictions(self.answer(bit_packed_detection_event_data))
 
-    def answer(self, shots: np.ndarray) -> "Answers":
-        return self._decoder._answer(shots, bit_packed=True)
+    def answer(self, shots: np.ndarray, gaps: bool = False) -> "Answers":
+        return self._decoder._answer(shots, bit_packed=True, gaps=gaps)
 
     def predictions(self, answers: "Answers") -> np.ndarray:
         """With one more byte a shot, which sinter reads as a discard, if discards were asked for."""

@@ -2,6 +2,7 @@
 
 from types import ModuleType
 
+import sinter
 import stim
 
 from stim_gdsbp.decoding.algorithms import PRESETS, Window
@@ -25,10 +26,17 @@ def sinter_decoders() -> dict[str, SinterDecoder]:
     return {**decoders, "gds-ensemble-window": _WindowsIfLong("gds-ensemble", window=Window(24, 12))}
 
 
-def register(sinter: ModuleType) -> None:
+def gap_samplers() -> dict[str, sinter.Sampler]:
+    return {"gds-ensemble-gaps": SinterDecoder("gds-ensemble").with_gaps()}
+
+
+def register(module: ModuleType) -> None:
     """Adds the names to sinter's own tables, and leaves alone any that is taken."""
-    tables = [getattr(sinter, table) for table in ("BUILT_IN_DECODERS", "BUILT_IN_SAMPLERS") if hasattr(sinter, table)]
+    tables = [getattr(module, table) for table in ("BUILT_IN_DECODERS", "BUILT_IN_SAMPLERS") if hasattr(module, table)]
     for name, decoder in sinter_decoders().items():
         if not any(name in table for table in tables):
             for table in tables:
                 table[name] = decoder
+    if hasattr(module, "BUILT_IN_SAMPLERS"):
+        for name, sampler in gap_samplers().items():
+            module.BUILT_IN_SAMPLERS.setdefault(name, sampler)

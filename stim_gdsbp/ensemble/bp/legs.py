@@ -1,0 +1,93 @@
+"""Runs a differently perturbed leg on each lane. The draws depend on the seed, the step and the lane, not the batch."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.ensemble.bp.min_sum import NOISE, SALT, Lanes, iterate, new_lanes
+from stim_gdsbp.ensemble.bp.region import Region, empty, extend, new_region
+from stim_gdsbp.ensemble.bp.tally import Tally, count_up, new_tally
+from stim_gdsbp.ensemble.problem.graph import WEIGHT_UNIT, Graph
+from stim_gdsbp.kernels.jit import inline, int64, step, uint64
+from stim_gdsbp.kernels.vectors import LANES
+
+
+class LegSettings(NamedTuple):
+    iterations: int = 8  # in a leg
+    enough_lanes: int = 2  # legs end early once so many have satisfied the syndrome
+    shrink: float = 0.17  # the fraction that min-sum takes off each message
+    memory_centre: float = 0.1  # the mean strength with which a column's prior is pulled to its last posterior
+    memory_width: float = 0.8  # the width of the range from which each column draws its strength
+    noise: float = 6.0  # nats; the largest width of the uniform noise on costs, of which each leg draws its own
+    leak: float = 7.0  # nats; the largest message from a check that is not hot
+
+
+@dataclass
+class Legs:
+    settings: LegSettings
+    region: Region
+    lanes: Lanes
+    tally: Tally
+    is_fired: np.ndarray  # by check, and false between steps
+    seed: int
+    steps: int = 0
+    iterations: int = 0  # of each lane, in all steps
+    fresh: int = 0  # a bit for each lane that is to forget its messages
+
+
+def new_legs(graph: Graph, settings: LegSettings, seed: int) -> Legs:
+    lanes = new_lanes(graph)
+    lanes.shrink, lanes.leak = int(65536 * settings.shrink), min(int(WEIGHT_UNIT * settings.leak), lanes.leak)
+    lanes.memory_centre, lanes.memory_width = int(32768 * settings.memory_centre), int(32767 * settings.memory_width)
+    return Legs(settings, new_region(graph), lanes, new_tally(graph), np.zeros(graph.num_checks, bool), seed)
+
+
+@inline
+def _mix(value: int) -> int:
+    mixed = uint64(value) * uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    return int64((mixed ^ (mixed >> uint64(29))) >> uint64(1))
+
+
+@inline
+def draw_for(legs: Legs, lane: int) -> int:
+    """63 random bits for a lane of the latest step."""
+    return _mix(_mix(legs.seed) ^ ((legs.steps - 1) * LANES + lane + 1))
+
+
+@inline
+def forget(legs: Legs) -> None:
+    """Empties the region, for another search."""
+    empty(legs.region)
+    legs.lanes.known_checks = legs.lanes.known_columns = legs.lanes.known_links = 0
+    legs.steps = legs.iterations = legs.fresh = 0
+
+
+@step
+def run_legs(graph: Graph, legs: Legs, defects: np.ndarray) -> None:
+    """Takes a step on the checks that have been warmed so far, and fills in the tally."""
+    settings, region, lanes = legs.settings, legs.region, legs.lanes
+    extend(graph, region)
+    legs.steps, total = legs.steps + 1, 0
+    for column in range(uint64(region.num_columns)):
+        total += region.costs[column]
+    # Noise of more than twice the mean cost would drown the costs.
+    noise = min(int(WEIGHT_UNIT * settings.noise), 2 * total // max(region.num_columns, 1))
+    for lane in range(LANES):
+        draw = draw_for(legs, lane)
+        lanes.knobs[SALT, lane] = (draw & 0x7FFF) | 1
+        lanes.knobs[NOISE, lane] = noise * ((draw >> 30) & 255) // 255
+    for check in defects:
+        legs.is_fired[check] = True
+    directions = draw_for(legs, 0) >> 24
+    legs.iterations += iterate(
+        region, lanes, legs.is_fired, settings.iterations, settings.enough_lanes, legs.fresh, directions
+    )
+    for check in defects:
+        legs.is_fired[check] = False
+    count_up(graph, region, lanes, legs.tally, defects)
+    legs.fresh = 0
+    for lane in range(LANES):
+        if not legs.tally.defect_counts[lane]:
+            legs.fresh |= 1 << lane  # it would only repeat itself

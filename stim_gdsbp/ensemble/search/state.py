@@ -1,0 +1,81 @@
+"""The search's settings, and all that it works on."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.ensemble.bp.legs import Legs, LegSettings, new_legs
+from stim_gdsbp.ensemble.problem.graph import NONE, Graph, new_indices
+from stim_gdsbp.ensemble.search.completion import Completion, CompletionSettings, new_completion
+from stim_gdsbp.ensemble.search.runner_up import Forcing, ForcingSettings, new_forcing
+from stim_gdsbp.ensemble.solvers.draft import Draft, new_draft
+from stim_gdsbp.ensemble.solvers.lookup import Lookup, new_lookup
+from stim_gdsbp.kernels.jit import view
+
+
+class SearchSettings(NamedTuple):
+    """Reaches and leads are in nats."""
+
+    legs: LegSettings = LegSettings()
+    completion: CompletionSettings = CompletionSettings()
+    forcing: ForcingSettings = ForcingSettings()
+    seed: int = 0
+
+    reach: float = 2.5  # checks within this weight of a defect are hot, which takes in erasures
+    close_reach: float = 6.5  # the same from where a close runner-up differs from the best estimate
+    warm_lead: float = 20.0  # a runner-up counts as close for that if it costs at most this much more
+    forced_steps: int = 1  # the first steps, which end by forcing another class; one more for a chain
+    slack: float = 15.0  # the lookup lists rivals up to this much dearer
+    trusts_lookup: bool = True  # an estimate that the lookup proves cheapest needs no legs
+    small_work: int = 1 << 14  # mechanisms that the proof may try
+    chain_fraction: float = 0.62  # an estimate is a chain if there are fewer defects than this for each of its flips
+    dense_fraction: float = 0.1  # a region is dense if its columns flip this much of its checks
+    least_work: int = 1 << 11  # mechanisms that the lookup may try on either, doubled for each check that cancels
+    most_work: int = 1 << 22
+
+    # The search ends once the best estimate has stood for as many steps as these add up to.
+    min_steps: float = 1.0  # for every shot
+    dissent_steps: float = 4.0  # times the fraction of the legs that ended in another class, or in none
+    close_steps: float = 2.0  # for a tie, falling to none at the safe lead
+    safe_lead: float = 15.0
+    many_errors: float = 8.0  # the last two count in full from this size of estimate
+    chain_steps: float = 4.0  # for a chain, whose middle lies far from any defect
+    max_steps: int = 30  # in all
+
+
+@dataclass
+class Search:
+    settings: SearchSettings
+    legs: Legs
+    completion: Completion
+    forcing: Forcing
+    lookup: Lookup
+    draft: Draft
+    defects: np.ndarray
+    num_defects: int = 0
+    has_observables: bool = False
+    is_graph: bool = False
+    standing: int = 0  # steps since the best estimate last changed its class or saved much
+    last_cost: int = NONE  # of the best estimate, one step ago
+    last_class: int = 0
+    is_chain: bool = False  # most flips of checks by a best estimate have cancelled, as along a logical operator
+    depth: int = 0  # every error of up to so many mechanisms has been tried
+    has_looked: bool = False  # deeper than pairs
+
+
+def new_search(graph: Graph, settings: SearchSettings) -> Search:
+    return Search(
+        settings=settings,
+        legs=new_legs(graph, settings.legs, settings.seed),
+        completion=new_completion(graph, settings.completion),
+        forcing=new_forcing(graph, settings.forcing),
+        lookup=new_lookup(graph),
+        draft=new_draft(graph),
+        defects=new_indices(graph.num_checks),
+    )
+
+
+@view
+def defects_of(search: Search) -> np.ndarray:
+    return search.defects[: search.num_defects]

@@ -1,0 +1,162 @@
+"""Each *step* of a search runs a leg on every lane, and enters their estimates in the ranking."""
+
+from stim_gdsbp.ensemble.bp.legs import forget, run_legs
+from stim_gdsbp.ensemble.bp.region import warm
+from stim_gdsbp.ensemble.estimates.pool import CANDIDATE, RANKED, clear, is_possible, members_of, toggle
+from stim_gdsbp.ensemble.estimates.ranking import Ranking, enter_candidate, rank
+from stim_gdsbp.ensemble.problem.costs import Prices
+from stim_gdsbp.ensemble.problem.graph import COST_UNIT, IMPOSSIBLE_COST, NONE, WEIGHT_UNIT, Graph
+from stim_gdsbp.ensemble.problem.sites import Sites, present_group
+from stim_gdsbp.ensemble.search.completion import enter_legs, last_resort
+from stim_gdsbp.ensemble.search.runner_up import enter_forced
+from stim_gdsbp.ensemble.search.state import Search, defects_of
+from stim_gdsbp.ensemble.search.stopping import is_done, note_standing
+from stim_gdsbp.ensemble.solvers.elimination import MENDED, NO_LIMIT, PAUSED
+from stim_gdsbp.ensemble.solvers.lookup import MOST_DEPTH, find_few
+from stim_gdsbp.kernels.jit import inline, step
+
+SEARCHING, DONE, NEEDS_ROOM = range(3)
+
+
+@inline
+def _cheapest_row(ranking: Ranking) -> int:
+    cheapest = ranking.best
+    for row in range(RANKED):
+        if ranking.is_used[row] and ranking.pool.costs[row] < ranking.pool.costs[cheapest]:
+            cheapest = row
+    return cheapest
+
+
+@step
+def _look_deeper(graph: Graph, prices: Prices, search: Search, ranking: Ranking, slack: int, work: int) -> int:
+    """Enters the cheapest errors of one more mechanism than before. Returns the work that is left."""
+    lookup, pool = search.lookup, ranking.pool
+    lookup.bound = IMPOSSIBLE_COST if ranking.best == NONE else pool.costs[_cheapest_row(ranking)] + slack
+    work = find_few(graph, lookup, defects_of(search), search.depth + 1, prices.cheapest, slack, work)
+    if work > 0:
+        search.depth += 1
+    for found in range(lookup.count):
+        clear(pool, CANDIDATE)
+        for mechanism in lookup.members[found]:
+            if mechanism != NONE:
+                toggle(graph, pool, CANDIDATE, mechanism)
+        enter_candidate(graph, ranking)
+    return work
+
+
+@inline
+def _is_proven(prices: Prices, search: Search, ranking: Ranking) -> bool:
+    """Whether every error that the lookup has not seen costs as much as an estimate."""
+    return ranking.pool.costs[_cheapest_row(ranking)] <= (search.depth + 1) * prices.cheapest
+
+
+@inline
+def _is_small_and_proven(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> bool:
+    """An estimate of one or two mechanisms needs no legs if the lookup proves it, and has seen rivals of one more."""
+    settings = search.settings
+    if ranking.best == NONE or prices.cheapest <= settings.reach * COST_UNIT:
+        return False
+    size = ranking.pool.sizes[_cheapest_row(ranking)]
+    if size == 2 or (size < 2 and not _is_proven(prices, search, ranking)):
+        _look_deeper(graph, prices, search, ranking, int(settings.slack * COST_UNIT), settings.small_work)
+    return settings.trusts_lookup and size < search.depth and _is_proven(prices, search, ranking)
+
+
+@inline
+def _has_cheap_column(graph: Graph, check: int, reach: int) -> bool:
+    lightest = reach + 1
+    for column in graph.columns.items_at[check]:
+        lightest = min(lightest, graph.weights[column])
+    return lightest <= reach
+
+
+@step
+def begin(graph: Graph, prices: Prices, sites: Sites, search: Search, ranking: Ranking) -> int:
+    """Starts on the present group. The ranking may hold estimates already. Returns SEARCHING or DONE."""
+    settings, completion, group = search.settings, search.completion, present_group(sites)
+    forget(search.legs)
+    completion.tried = completion.converged = search.num_defects = search.standing = 0
+    completion.is_hopeless = completion.is_impossible = search.is_chain = search.has_looked = False
+    search.last_cost, search.depth, reach = NONE, 1, int(settings.reach * WEIGHT_UNIT)
+    search.has_observables = graph.parts.has_observables[graph.parts.of_check[group[0]]]
+    search.is_graph = graph.parts.is_graph[graph.parts.of_check[group[0]]]
+    for check in group:
+        if not sites.calm.has[check]:
+            search.defects[search.num_defects] = check
+            search.num_defects += 1
+        if not sites.calm.has[check] or _has_cheap_column(graph, check, reach):
+            warm(search.legs.region, check, reach)
+    if not search.num_defects and ranking.best == NONE:
+        clear(ranking.pool, CANDIDATE)
+        enter_candidate(graph, ranking)
+    _look_deeper(graph, prices, search, ranking, int(settings.slack * COST_UNIT), NO_LIMIT)
+    if search.legs.region.num_hot and not _is_small_and_proven(graph, prices, search, ranking):
+        return SEARCHING
+    rank(graph, ranking)
+    return DONE
+
+
+@inline
+def _warm_estimates(graph: Graph, search: Search, ranking: Ranking) -> None:
+    """Takes the good estimates into the region, and more of the surroundings where they disagree or cancel."""
+    settings, pool, best = search.settings, ranking.pool, ranking.best
+    for row in range(RANKED):
+        if ranking.is_used[row] and pool.costs[row] - pool.costs[best] < settings.warm_lead * COST_UNIT:
+            for mechanism in members_of(pool, row):
+                reach = (
+                    0 if pool.has[best, mechanism] and not search.is_chain else int(settings.close_reach * WEIGHT_UNIT)
+                )
+                for check in graph.mechanisms.checks_of[mechanism]:
+                    warm(search.legs.region, check, reach)
+
+
+@inline
+def _look_for_fewer(graph: Graph, prices: Prices, search: Search, ranking: Ranking, hidden: int) -> None:
+    """Tries every error of fewer mechanisms, for longer the more checks they could hide by cancelling."""
+    work = min(search.settings.least_work << min(hidden, 32), search.settings.most_work)
+    while work > 0 and not _is_proven(prices, search, ranking):
+        if search.depth >= min(max(ranking.pool.sizes[_cheapest_row(ranking)] - 1, 3), MOST_DEPTH):
+            break
+        work = _look_deeper(graph, prices, search, ranking, 0, work)
+    search.has_looked = True
+
+
+@inline
+def _review(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> None:
+    """Ranks the classes. Where flips cancel, as on any dense code, belief propagation has had little to go by."""
+    region, defects, flips = search.legs.region, search.num_defects, 0
+    for mechanism in members_of(ranking.pool, ranking.best):
+        flips += len(graph.mechanisms.checks_of[mechanism])
+    search.is_chain |= defects < search.settings.chain_fraction * flips
+    usual_flips = ranking.pool.sizes[ranking.best] * region.num_edges // max(region.num_columns, 1)
+    is_dense = region.num_edges >= search.settings.dense_fraction * region.num_columns * region.num_checks
+    if (search.is_chain or is_dense) and not search.has_looked and not search.is_graph:
+        _look_for_fewer(graph, prices, search, ranking, max(max(flips, usual_flips) - defects, 0) // 2)
+    rank(graph, ranking)
+    note_standing(search, ranking)
+
+
+@step
+def take_step(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> int:
+    """Returns SEARCHING, DONE, or NEEDS_ROOM if the completion's basis must be made larger before the next call."""
+    legs, completion, draft = search.legs, search.completion, search.draft
+    if completion.is_hopeless:
+        outcome = last_resort(graph, completion, ranking, draft, defects_of(search))
+        if outcome != MENDED:
+            return SEARCHING if outcome == PAUSED else NEEDS_ROOM
+        completion.is_hopeless = False
+        rank(graph, ranking)
+        return DONE if completion.is_impossible or legs.steps >= search.settings.max_steps else SEARCHING
+    _warm_estimates(graph, search, ranking)
+    run_legs(graph, legs, defects_of(search))
+    enter_legs(graph, completion, legs, ranking, draft, search.has_observables)
+    completion.is_hopeless &= ranking.best == NONE
+    if ranking.best == NONE:
+        return SEARCHING
+    if search.has_observables and legs.steps <= search.settings.forced_steps + search.is_chain:
+        enter_forced(graph, search.forcing, legs, ranking, draft, search.is_graph)
+    _review(graph, prices, search, ranking)
+    if not is_done(search, ranking):
+        return SEARCHING
+    completion.is_hopeless = not is_possible(graph, ranking.pool, ranking.best)
+    return SEARCHING if completion.is_hopeless else DONE

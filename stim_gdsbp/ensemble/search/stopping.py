@@ -1,0 +1,28 @@
+"""When a search ends."""
+
+from stim_gdsbp.ensemble.estimates.ranking import Ranking, least_lead
+from stim_gdsbp.ensemble.problem.graph import COST_UNIT, NONE
+from stim_gdsbp.ensemble.search.state import Search
+from stim_gdsbp.kernels.jit import inline
+
+_IMPROVEMENT = COST_UNIT  # a smaller saving leaves the best estimate standing
+
+
+@inline
+def note_standing(search: Search, ranking: Ranking) -> None:
+    cost, flips = ranking.pool.costs[ranking.best], ranking.classes[ranking.best]
+    stands = search.last_cost != NONE and cost > search.last_cost - _IMPROVEMENT and flips == search.last_class
+    search.standing = search.standing + 1 if stands else 0
+    search.last_cost, search.last_class = cost, flips
+
+
+@inline
+def is_done(search: Search, ranking: Ranking) -> bool:
+    settings = search.settings
+    dissent = 1 - ranking.votes[ranking.best] / max(search.completion.tried, 1)
+    closeness = 1 - least_lead(ranking, settings.safe_lead) / settings.safe_lead
+    size = min(ranking.pool.sizes[ranking.best] / settings.many_errors, 1)
+    needed = settings.min_steps + size * (settings.dissent_steps * dissent + settings.close_steps * closeness)
+    if search.is_chain:
+        needed += settings.chain_steps
+    return search.legs.steps >= settings.max_steps or search.standing + 1 >= round(needed)

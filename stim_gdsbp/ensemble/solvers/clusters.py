@@ -1,0 +1,189 @@
+"""Mends defects on a graph by growing clusters, as in union-find decoding (arXiv:1709.06218).
+
+A cluster grows while it holds an odd number of defects and has not reached a boundary. All grow at one speed, and a
+column joins its ends once their radii cover its weight. Time jumps from one such event to the next, so the work
+follows the defects and not the size of the graph.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stim_gdsbp.ensemble.problem.graph import Graph, new_indices, new_integers
+from stim_gdsbp.ensemble.solvers.draft import Draft, flip
+from stim_gdsbp.ensemble.solvers.heap import LARGEST_KEY, pop, push
+from stim_gdsbp.kernels.jit import inline, int64, step, uint64
+
+# The columns of Clusters.checks. A check's radius is _BASE + _SPEED * time, and _ROOT is 1 + its cluster's first check.
+# _NEXT links a cluster's checks in a ring, and _DUE is 1 + the time at which a check is to be looked at again.
+_ROOT, _BASE, _SPEED, _NEXT, _DUE, _AT_BOUNDARY, _DEGREE, _JOINS = range(8)
+_FIELDS = 8
+
+
+@dataclass
+class Clusters:
+    checks: np.ndarray  # all zero while a check is in no cluster
+    reached: np.ndarray  # the first `size` are the checks in clusters
+    joins: np.ndarray  # rows (column, check, check or the boundary), which form a forest
+    heap: np.ndarray
+    size: int = 0
+
+
+def new_clusters(graph: Graph) -> Clusters:
+    count = graph.num_checks
+    return Clusters(
+        new_integers(count + 1, _FIELDS), new_indices(count), new_indices(count, 3), new_integers(2 * count + 2)
+    )
+
+
+@inline
+def radius(clusters: Clusters, check: int) -> int:
+    """How far the check's cluster grew beyond it."""
+    return clusters.checks[uint64(check), _BASE]
+
+
+@inline
+def is_clustered(clusters: Clusters, check: int) -> bool:
+    return clusters.checks[uint64(check), _ROOT] != 0
+
+
+@inline
+def next_in_cluster(clusters: Clusters, check: int) -> int:
+    """Repeated, this goes round all the checks of the cluster."""
+    return clusters.checks[uint64(check), _NEXT]
+
+
+@inline
+def _next_event(graph: Graph, weights: np.ndarray, checks: np.ndarray, check: int) -> tuple[int, int]:
+    """The time at which one of the check's columns is covered, and its edge."""
+    here, earliest = uint64(check), LARGEST_KEY << 32
+    root, base, speed = checks[here, _ROOT], checks[here, _BASE], checks[here, _SPEED]
+    for edge in range(graph.neighbours.starts[here], graph.neighbours.starts[here + uint64(1)]):
+        other = uint64(graph.neighbours.values[edge])  # a boundary is the last row, which stays zero
+        left, both = (
+            weights[graph.columns.items_at.values[edge]] - base - checks[other, _BASE],
+            speed + checks[other, _SPEED],
+        )
+        time = min((left + (both >> 1)) >> (both >> 1), LARGEST_KEY - 1)
+        time = time if (both != 0) & (checks[other, _ROOT] != root) else LARGEST_KEY
+        earliest = min(earliest, (time << 32) | int64(edge))
+    return earliest >> 32, earliest & 0xFFFFFFFF
+
+
+@inline
+def _schedule(clusters: Clusters, size: int, check: int, time: int) -> int:
+    due = clusters.checks[check, _DUE]
+    if time == LARGEST_KEY or 0 < due <= time + 1:
+        return size
+    clusters.checks[check, _DUE] = time + 1
+    if size < len(clusters.heap) - 1:
+        return push(clusters.heap, size, time, check)
+    size = 0  # the heap is full of entries that earlier ones replaced
+    for k in range(clusters.size):
+        if clusters.checks[clusters.reached[k], _DUE]:
+            size = push(clusters.heap, size, clusters.checks[clusters.reached[k], _DUE] - 1, clusters.reached[k])
+    return size
+
+
+@inline
+def _start(clusters: Clusters, check: int, speed: int) -> None:
+    clusters.reached[uint64(clusters.size)] = check
+    clusters.size += 1
+    clusters.checks[check, _ROOT], clusters.checks[check, _NEXT] = check + 1, check
+    clusters.checks[check, _SPEED] = speed
+
+
+@inline
+def _relabel(clusters: Clusters, size: int, member: int, root: int, speed: int, now: int) -> int:
+    """Gives a cluster's checks a new root and speed. Those that start to grow are due at once."""
+    checks, check = clusters.checks, member
+    if checks[member, _ROOT] == root and checks[member, _SPEED] == speed:
+        return size
+    while True:
+        change = speed - checks[check, _SPEED]
+        checks[check, _ROOT], checks[check, _SPEED] = root, speed
+        checks[check, _BASE] -= change * now
+        if change > 0:
+            size = _schedule(clusters, size, check, now)
+        check = checks[check, _NEXT]
+        if check == member:
+            return size
+
+
+@inline
+def _peel(clusters: Clusters, draft: Draft, boundary: int) -> None:
+    """Takes the forest apart from its leaves, and flips each column that leads to a defect."""
+    checks = clusters.checks
+    for k in range(clusters.size):
+        check = int64(clusters.reached[k])
+        while check != boundary and checks[check, _DEGREE] == 1:
+            join = checks[check, _JOINS]
+            other = int64(clusters.joins[join, 1]) ^ int64(clusters.joins[join, 2]) ^ check
+            checks[check, _DEGREE] = 0
+            if other != boundary:
+                checks[other, _DEGREE] -= 1
+                checks[other, _JOINS] ^= join
+                draft.is_defect[other] ^= draft.is_defect[check]
+            if draft.is_defect[check]:
+                flip(draft, clusters.joins[join, 0])
+            draft.is_defect[check], check = False, other
+
+
+@step
+def grow(graph: Graph, weights: np.ndarray, clusters: Clusters, draft: Draft, seeds: np.ndarray) -> bool:
+    """Mends those of the seeds that are defects on a graph, and tells whether it could.
+
+    The clusters stay until `dissolve`, beside any earlier ones of other sectors. Even if they fail, no check of theirs
+    stays marked as a defect.
+    """
+    checks, boundary, size, joins, now = clusters.checks, len(clusters.checks) - 1, 0, 0, 0
+    earlier = clusters.size
+    for check in seeds:
+        if draft.is_defect[check] and graph.is_graphlike[check]:
+            _start(clusters, check, 1)
+    growing = clusters.size - earlier
+    for k in range(earlier, earlier + growing):
+        check = int64(clusters.reached[k])
+        size = _schedule(clusters, size, check, _next_event(graph, weights, checks, check)[0])
+    while growing and size:
+        size, time, check = pop(clusters.heap, size)
+        if checks[check, _DUE] != time + 1:
+            continue
+        now, checks[check, _DUE] = time, 0
+        time, edge = _next_event(graph, weights, checks, check)
+        if time <= now:
+            other, root = int64(graph.neighbours.values[edge]), checks[check, _ROOT]
+            clusters.joins[joins, 0], clusters.joins[joins, 1] = graph.columns.items_at.values[edge], check
+            clusters.joins[joins, 2] = other
+            checks[check, _DEGREE] += 1
+            checks[check, _JOINS] ^= joins
+            speed, at_boundary = 0, 1
+            growing -= checks[check, _SPEED] + checks[other, _SPEED]
+            if other != boundary:
+                if not checks[other, _ROOT]:
+                    _start(clusters, other, 0)
+                checks[other, _DEGREE] += 1
+                checks[other, _JOINS] ^= joins
+                at_boundary = checks[root - 1, _AT_BOUNDARY] | checks[checks[other, _ROOT] - 1, _AT_BOUNDARY]
+                speed = (checks[check, _SPEED] ^ checks[other, _SPEED]) & ~at_boundary
+                if checks[other, _SPEED] > checks[check, _SPEED]:
+                    root = checks[other, _ROOT]
+                size = _relabel(clusters, size, other, root, speed, now)
+            size = _relabel(clusters, size, check, root, speed, now)
+            if other != boundary:
+                checks[check, _NEXT], checks[other, _NEXT] = checks[other, _NEXT], checks[check, _NEXT]
+            checks[root - 1, _AT_BOUNDARY], growing, joins, time = at_boundary, growing + speed, joins + 1, now
+        size = _schedule(clusters, size, check, max(time, now))
+    _peel(clusters, draft, boundary)
+    if growing:
+        for k in range(earlier, clusters.size):
+            draft.is_defect[clusters.reached[k]] = False
+    return not growing
+
+
+@inline
+def dissolve(clusters: Clusters) -> None:
+    for k in range(clusters.size):
+        for field in range(_FIELDS):
+            clusters.checks[clusters.reached[k], field] = 0
+    clusters.size = 0

@@ -1,0 +1,118 @@
+"""Lists logical operators among a queue of columns, as ordered statistics decoding does (arXiv:1904.02703).
+
+Elimination takes the columns in order. Each that depends on earlier ones closes a *cycle*, which flips no check.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stim_gdsbp.ensemble.problem.graph import NONE, Graph, new_indices, new_integers
+from stim_gdsbp.ensemble.solvers.basis import LAST_ITEM, Basis, add_item, admit, flip_pivots, new_basis, release
+from stim_gdsbp.ensemble.solvers.draft import Draft, flip
+from stim_gdsbp.ensemble.solvers.forest import Forest, add_edge, fell, go_round, new_forest, peel
+from stim_gdsbp.kernels.jit import inline, int64, step, uint64
+from stim_gdsbp.kernels.vectors import lowest_bit
+
+
+@dataclass
+class Cycles:
+    forest: Forest
+    basis: Basis
+    changes: np.ndarray  # by column, from the caller: what flipping it adds to the cost
+    columns: np.ndarray  # by cycle, as are the next two: the column that closes it
+    classes: np.ndarray
+    costs: np.ndarray
+    count: int = 0
+    is_graph: bool = False
+
+
+def new_cycles(graph: Graph, most_checks: int) -> Cycles:
+    """Elimination takes time cubic in its checks, so it passes over columns that would take it past `most_checks`."""
+    count, basis = graph.num_columns, new_basis(graph.num_checks, most_checks)
+    return Cycles(new_forest(graph), basis, np.zeros(count, np.int32), new_indices(count), *new_integers(2, count))
+
+
+@inline
+def _note(cycles: Cycles, column: int, flips: int, cost: int) -> None:
+    cycles.columns[cycles.count], cycles.classes[cycles.count], cycles.costs[cycles.count] = column, flips, cost
+    cycles.count += 1
+
+
+@inline
+def _span_graph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.ndarray, most: int, draft: Draft) -> None:
+    for column in queue:
+        if len(graph.columns.checks_of[column]) <= 2:
+            flips = add_edge(graph, cycles.forest, column, classes[column])
+            if flips:
+                _note(cycles, column, flips, 0)
+                if cycles.count == most:
+                    break
+    if cycles.count:
+        peel(graph, cycles.forest)
+    for k in range(cycles.count):
+        cycles.costs[k] = go_round(graph, cycles.forest, cycles.changes, cycles.columns[k], draft, False)
+
+
+@inline
+def _span_hypergraph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.ndarray) -> None:
+    basis = cycles.basis
+    for column in queue:
+        fits = True
+        for check in graph.columns.checks_of[column]:
+            if not basis.slots[check] and basis.size < len(basis.checks):
+                admit(basis, check, False)
+            fits &= basis.slots[check] != 0
+        if fits and not add_item(graph.columns, basis, column):
+            flips, cost = classes[column], int64(cycles.changes[column])
+            for word in range((basis.size + 63) >> 6):
+                bits = basis.sums[LAST_ITEM, word]
+                while bits:
+                    pivot, bits = basis.pivots[uint64(64 * word + lowest_bit(bits))], bits & (bits - 1)
+                    flips, cost = flips ^ classes[pivot], cost + cycles.changes[pivot]
+            if flips:
+                _note(cycles, column, flips, cost)
+
+
+@inline
+def forget_cycles(cycles: Cycles) -> None:
+    fell(cycles.forest)
+    release(cycles.basis)
+    cycles.count = 0
+
+
+@step
+def span(
+    graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.ndarray, most_on_graph: int, draft: Draft
+) -> None:
+    """Lists the cycles whose classes are not 0. The queue's columns are of one part.
+
+    It follows `forget_cycles`, or goes on from a call that listed none.
+    """
+    if len(queue):
+        cycles.is_graph = graph.parts.is_graph[graph.parts.of_check[graph.columns.checks_of[queue[0]][0]]]
+        if cycles.is_graph:
+            _span_graph(graph, cycles, queue, classes, most_on_graph, draft)
+        else:
+            _span_hypergraph(graph, cycles, queue, classes)
+
+
+@inline
+def cheapest_cycle(cycles: Cycles, mask: int) -> int:
+    """Of those whose class has any of these bits, or NONE."""
+    best = NONE
+    for k in range(cycles.count):
+        if cycles.classes[k] & mask and (best == NONE or cycles.costs[k] < cycles.costs[best]):
+            best = k
+    return best
+
+
+@step
+def flip_cycle(graph: Graph, cycles: Cycles, cycle: int, draft: Draft) -> None:
+    column = cycles.columns[cycle]
+    if cycles.is_graph:
+        go_round(graph, cycles.forest, cycles.changes, column, draft, True)
+    else:
+        flip(draft, column)
+        add_item(graph.columns, cycles.basis, column)
+        flip_pivots(cycles.basis, LAST_ITEM, draft)
