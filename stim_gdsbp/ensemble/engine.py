@@ -25,7 +25,7 @@ from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
 from stim_gdsbp.model.triples import catalogue_of
 
-_SHARED_PRIORS = [Changes(0, np.zeros(0, np.int64), indices([]), np.zeros((0, 4)))]
+SHARED_PRIORS = Changes(0, np.zeros(0, np.int64), indices([]), np.zeros((0, 4)))
 
 
 def _open_outcomes(matrix: GDSMatrix, open_errors: np.ndarray | None) -> np.ndarray:
@@ -73,15 +73,23 @@ class EnsembleEngine(Engine):
 
     def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
         with_gaps = batch.flip_probabilities.shape[1] > 0
-        space, sums = both = self._take_workspace(with_gaps)
-        for changes in _SHARED_PRIORS if priors is None else priors():
-            while (status := run_batch(space, batch, *changes, EDGES_PER_CALL)) != FINISHED:
+        workspace = self._take_workspace(with_gaps)
+        for changes in [SHARED_PRIORS] if priors is None else priors():
+            while (status := run_batch(workspace[0], batch, *changes, EDGES_PER_CALL)) != FINISHED:
                 check_stop(stop)
-                if status == NEEDS_SUM:
-                    sum_classes(space.graph, space.ranking, sums)
-                elif status == NEEDS_ROOM:
-                    completion = space.search.completion
-                    completion.basis = new_basis(self.graph.num_checks, 4 * len(completion.basis.checks))
+                self.meet_need(workspace, status)
             check_stop(stop)
-        # Not reached after an interrupt, which may leave it half-written.
-        self._spare_workspaces[with_gaps].append(both)
+        self._spare_workspaces[with_gaps].append(workspace)  # not after an interrupt, which may leave it half-written
+
+    def own_workspace(self) -> tuple[Packed, Packed | None]:
+        """For a caller that calls `run_batch` itself, with the first of the two, and asks for no gaps."""
+        return self._take_workspace(False)
+
+    def meet_need(self, workspace: tuple[Packed, Packed | None], status: int) -> None:
+        """Does what `run_batch` has stopped for."""
+        space, sums = workspace
+        if status == NEEDS_SUM:
+            sum_classes(space.graph, space.ranking, sums)
+        elif status == NEEDS_ROOM:
+            completion = space.search.completion
+            completion.basis = new_basis(self.graph.num_checks, 4 * len(completion.basis.checks))
