@@ -65,6 +65,8 @@ def test_every_call_is_still_valid_and_has_the_same_defaults(then, now):
         if "**limits" in old and "**limits" not in new:
             old = [parameter for parameter in old if parameter != "**limits"] + LIMITS
         positional = [parameter for parameter in old if parameter[0] != "*"]
+        # A parameter that was required may gain a default.
+        new = [bare if (bare := parameter.partition("=")[0]) in old else parameter for parameter in new]
         assert new[: len(positional)] == positional, name
         assert set(old) <= set(new), name
         assert all("=" in parameter for parameter in set(new) - set(old)), name

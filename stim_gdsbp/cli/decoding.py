@@ -30,6 +30,13 @@ class Decoded(NamedTuple):
     gaps: np.ndarray  # no columns unless asked for
 
 
+def _size(text: str) -> int | str:
+    try:
+        return text if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number of rounds or auto, not {text!r}") from None
+
+
 def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
     add_model_flags(parser)
     parser.add_argument(
@@ -47,7 +54,12 @@ def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> 
     parser.add_argument("--enable_correlations", action="store_true", help="ignored; correlations are always used")
     parser.add_argument("--threads", type=int, default=1, help="the number of cores to use (default: %(default)s)")
     windows = parser.add_argument_group("sliding windows")
-    windows.add_argument("--window_size", type=int, metavar="ROUNDS", help="decode this many rounds at a time")
+    windows.add_argument(
+        "--window_size",
+        type=_size,
+        metavar="ROUNDS",
+        help="decode this many rounds at a time, or auto to have it chosen",
+    )
     windows.add_argument(
         "--window_stride", type=int, metavar="ROUNDS", help="how far a window moves (default: half its size)"
     )
@@ -65,13 +77,12 @@ def build_decoder(flags: argparse.Namespace) -> Decoder:
         os.stat(flags.source)  # a missing file is reported before the wait for a compile
     preset = sinter_decoders()[flags.decoder]
     algorithm = with_effort(preset.algorithm, flags.effort)
-    size, stride = flags.window_size, flags.window_stride
-    if size is None and preset.window is not None:
-        size = preset.window.size
+    size, stride, window = flags.window_size, flags.window_stride, None
     clock = {"time_coordinate": flags.time_coordinate, "detectors_per_round": flags.detectors_per_round}
-    if size is None and any(value is not None for value in (stride, *clock.values())):
-        raise ValueError("The window flags need --window_size.")
-    window = None if size is None else Window(size, (size + 1) // 2 if stride is None else stride, **clock)
+    if size is not None or preset.window is not None:
+        window = Window(None if size == "auto" else size, stride, **clock)
+    elif any(value is not None for value in (stride, *clock.values())):
+        raise ValueError("The window flags need --window_size, which may be auto.")
     dem = read_model(flags, to_unroll=window is None)
     if window == preset.window and flags.window_size is None:
         window = preset._window_for(dem)

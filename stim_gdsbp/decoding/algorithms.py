@@ -7,6 +7,7 @@ from stim_gdsbp import _validate
 
 _MOST_ITERATIONS = 2**31 - 1
 _MOST_EFFORT = 1_000_000
+MOST_ROUNDS = 10**9
 
 
 def _sweep(first: int, last: int) -> tuple[float, ...]:
@@ -109,29 +110,30 @@ class Ensemble:
 class Window:
     """Sliding windows: decode `size` rounds, commit the errors that start in the first `stride`, and move on.
 
-    A size of twice the code distance and a stride of the distance lose little. By default each value of the
-    detectors' time coordinate is a round. At most one of the other attributes says otherwise.
+    `Window()` chooses both from the model. A decoder warns if a size that you give is too short for its model. By
+    default each value of the detectors' time coordinate is a round. At most one of the last three attributes says
+    otherwise.
 
     Attributes:
-        size: The number of rounds in a window.
-        stride: The number of rounds by which the window moves.
+        size: The number of rounds in a window. By default it exceeds the stride by as many rounds as the model needs.
+        stride: The number of rounds by which the window moves. The default is half of the size.
         time_coordinate: Which coordinate is time, from 0. The default is the one that the model shifts; failing that
             the third, or the last if there are fewer.
         detectors_per_round: For a model whose rounds all have this many detectors, in order.
         rounds: The round of each detector.
     """
 
-    size: int
-    stride: int
+    size: int | None = None
+    stride: int | None = None
     _: KW_ONLY
     time_coordinate: int | None = None
     detectors_per_round: int | None = None
     rounds: Sequence[int] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        _validate.integer(
-            "The window's stride", self.stride, 1, _validate.integer("The window's size", self.size, 1, 10**9)
-        )
+        size = MOST_ROUNDS if self.size is None else _validate.integer("The window's size", self.size, 1, MOST_ROUNDS)
+        if self.stride is not None:
+            _validate.integer("The window's stride", self.stride, 1, size)
         if sum(source is not None for source in (self.time_coordinate, self.detectors_per_round, self.rounds)) > 1:
             raise ValueError("Give at most one of time_coordinate, detectors_per_round and rounds.")
         if self.time_coordinate is not None:
@@ -154,6 +156,12 @@ PRESETS: dict[str, Algorithm] = {
     "gds-ensemble-fast": Ensemble(preset="fast"),
     "gds-ensemble-best": Ensemble(preset="best"),
 }
+
+
+def refuse_fixed_prior(algorithm: Algorithm) -> None:
+    """For a call that gives priors."""
+    if getattr(algorithm, "fixed_prior", None) is not None:
+        raise ValueError("The algorithm's fixed_prior would override these priors. Leave out one of the two.")
 
 
 def resolve(algorithm: str | Algorithm) -> Algorithm:

@@ -1,29 +1,30 @@
 """The Decoder."""
 
 import dataclasses
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, overload
 
 import numpy as np
+import scipy.sparse
 import stim
 
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding import migration, own_priors
-from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
+from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, refuse_fixed_prior, resolve
 from stim_gdsbp.decoding.calibration import Calibration, checked_observables, fit_curve
 from stim_gdsbp.decoding.columns import matrix_of_columns, observes_each_error
+from stim_gdsbp.decoding.open_end import OpenEnd
 from stim_gdsbp.decoding.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.pieces import errors_of, in_threads, weighed
 from stim_gdsbp.decoding.result import Result, gaps_of
 from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
 from stim_gdsbp.decoding.stream import Stream
+from stim_gdsbp.decoding.timelines import timeline_of
 from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
-from stim_gdsbp.decoding.windowed import WindowedDecoder, timeline_of
+from stim_gdsbp.decoding.windowed import WindowedDecoder
 from stim_gdsbp.model.dem import model_of_circuit
 from stim_gdsbp.model.matrix import GDSMatrix, model_of
 from stim_gdsbp.model.windows import Timeline
 
-_PIECES_PER_THREAD = 4
 _PREDICTIONS_ONLY = Request()
 _ESTIMATES_AT_ONCE = 1 << 26  # shots times nodes
 
@@ -46,6 +47,7 @@ class Decoder:
 
     _core: WholeDecoder | WindowedDecoder
     _calibration: Calibration | None = None
+    _open_end: OpenEnd | None = None
 
     def __init__(
         self, matrix: GDSMatrix, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
@@ -65,11 +67,12 @@ class Decoder:
         if isinstance(source, GDSMatrix):
             self._core = WholeDecoder(source, algorithm)
         else:
-            self._core = WindowedDecoder(timeline_of(*source) if isinstance(source, tuple) else source, algorithm)
+            timeline = timeline_of(*source) if isinstance(source, tuple) else source
+            self._core = WindowedDecoder(timeline, algorithm).prepared()
 
     def __getstate__(self) -> dict[str, Any]:
         """Only what rebuilds it, since the working arrays differ between versions."""
-        return {name: value for name, value in vars(self).items() if name != "_core"}
+        return {name: value for name, value in vars(self).items() if name not in ("_core", "_open_end")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migration.migrated(state))
@@ -133,6 +136,14 @@ class Decoder:
     def algorithm(self) -> Algorithm:
         """The settings that this decoder runs with."""
         return self._algorithm
+
+    @property
+    def window(self) -> Window | None:
+        """The windows that this decoder slides, if any, with the size and stride that it has chosen."""
+        if not isinstance(self._core, WindowedDecoder):
+            return None
+        given = self._source[1] if isinstance(self._source, tuple) else Window()
+        return dataclasses.replace(given, size=self._core.timeline.size, stride=self._core.timeline.stride)
 
     @property
     def num_detectors(self) -> int:
@@ -218,7 +229,9 @@ class Decoder:
         """
         packed, own = self._checked(shots, bit_packed_shots, priors, prior_changes)
         if return_weights:
-            predictions, weights = self._weighed(packed, own, threads)
+            if isinstance(self._core, WindowedDecoder):
+                raise ValueError("Weights need one matrix, and windows have none. Build the decoder without a window.")
+            predictions, weights = weighed(self._core, packed, own, threads, _ESTIMATES_AT_ONCE)
         else:
             predictions = self._decode(packed, own, threads, _PREDICTIONS_ONLY).predictions
         if not bit_packed_predictions:
@@ -276,6 +289,22 @@ class Decoder:
         packed, own = self._checked(as_array("shot", shot, 1)[None], False, priors, prior_changes)
         return self._core.explain(packed, own, _PREDICTIONS_ONLY).instructions
 
+    def decode_batch_to_errors(
+        self,
+        shots: Any,
+        *,
+        bit_packed_shots: bool = False,
+        priors: Any = None,
+        prior_changes: Any = None,
+        threads: int = 1,
+    ) -> scipy.sparse.csr_array:
+        """Returns what `decode_to_errors` does, as a sparse matrix with a row per shot and a column per instruction.
+
+        Its entries are ones, of type int64. The arguments are as for `decode_batch`.
+        """
+        self._require_a_model("decode_batch_to_errors")
+        return errors_of(self._core, *self._checked(shots, bit_packed_shots, priors, prior_changes), threads)
+
     def calibrated(
         self,
         shots: Any,
@@ -314,11 +343,19 @@ class Decoder:
         decoder._calibration = Calibration(*curves)
         return decoder
 
-    def stream(self) -> Stream:
-        """Starts a `Stream`, which takes one shot a round at a time. The decoder must have a window."""
+    def stream(self, *, open_ended: bool = False) -> Stream:
+        """Starts a `Stream`, which takes one shot as its rounds arrive. The decoder must have a window.
+
+        If it is `open_ended`, the model's last repeat block runs until you give the readout to `Stream.finish`.
+        """
         if not isinstance(self._core, WindowedDecoder):
-            raise ValueError("Streaming needs windows. Build the decoder with window=Window(size, stride).")
-        return Stream(self._core)
+            raise ValueError("Streaming needs windows. Build the decoder with window=Window().")
+        if not open_ended:
+            return Stream(self._core)
+        if not isinstance(self._source, tuple):
+            raise ValueError("An open-ended stream needs the model, which this old pickle lacks. Build a new decoder.")
+        self._open_end = self._open_end or OpenEnd(*self._source, self._core)
+        return Stream(self._open_end.running, self._open_end)
 
     def _require_a_model(self, what: str) -> None:
         if self._core.num_errors is None:
@@ -334,24 +371,8 @@ class Decoder:
         if priors is None and prior_changes is None:
             return packed, None
         self._require_a_model("prior_changes" if priors is None else "priors")
-        if getattr(self._algorithm, "fixed_prior", None) is not None:
-            raise ValueError("The algorithm's fixed_prior would override these priors. Leave out one of the two.")
+        refuse_fixed_prior(self._algorithm)
         return packed, own_priors.checked(priors, prior_changes, (len(packed), self._core.num_errors or 0))
-
-    def _weighed(self, packed: np.ndarray, own: OwnProbabilities | None, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        """Packed predictions and weights. A weight needs the estimate, so only some shots are held at a time."""
-        if isinstance(self._core, WindowedDecoder):
-            raise ValueError("Weights need one matrix, and windows have none. Build the decoder without a window.")
-        size = 1 + _ESTIMATES_AT_ONCE // (1 + self._core.matrix.num_quaternary + self._core.matrix.num_binary)
-        predictions, weights = [], []
-        for start in range(0, max(len(packed), 1), size):
-            rows = slice(start, start + size)
-            part = self._decode(
-                packed[rows], own and own.of_shots(rows), threads, Request(estimates=True, weights=True)
-            )
-            predictions.append(part.predictions)
-            weights.append(part.weights)
-        return np.concatenate(predictions), np.concatenate(weights)
 
     def _answer(self, shots: Any, bit_packed: bool, threads: int = 1, gaps: bool = False) -> Answers:
         return self._decode(pack_shots(shots, self.num_detectors, bit_packed), None, threads, Request(gaps=gaps))
@@ -359,23 +380,5 @@ class Decoder:
     def _decode(self, packed: np.ndarray, own: OwnProbabilities | None, threads: int, request: Request) -> Answers:
         if request.gaps and not (isinstance(self._algorithm, Ensemble) and isinstance(self._core, WholeDecoder)):
             raise ValueError('Gaps need the ensemble, and no window. Build the decoder with "gds-ensemble".')
-        if min(_validate.integer("threads", threads, 1, 4096), len(packed)) <= 1:
-            answers = self._core.decode(packed, own, request)
-        else:
-            answers = self._decode_in_threads(packed, own, threads, request)
+        answers = concatenate(in_threads(self._core.decode, packed, own, request, threads))
         return answers if self._calibration is None else self._calibration.apply(answers)
-
-    def _decode_in_threads(
-        self, packed: np.ndarray, own: OwnProbabilities | None, threads: int, request: Request
-    ) -> Answers:
-        stop, size = threading.Event(), -(-len(packed) // (threads * _PIECES_PER_THREAD))
-
-        def decode_piece(start: int) -> Answers:
-            rows = slice(start, start + size)
-            return self._core.decode(packed[rows], own and own.of_shots(rows), request._replace(stop=stop))
-
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                return concatenate(list(pool.map(decode_piece, range(0, len(packed), size))))
-            finally:
-                stop.set()

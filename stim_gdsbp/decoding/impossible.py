@@ -29,11 +29,11 @@ class Alarm:
     def sound(self) -> None:
         with _lock:
             if not self.has_sounded:
-                warnings.warn(self._message, RuntimeWarning, stacklevel=_level_of_the_user())
+                warnings.warn(self._message, RuntimeWarning, stacklevel=level_of_the_user())
                 self.has_sounded = True
 
 
-def _level_of_the_user() -> int:
+def level_of_the_user() -> int:
     frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_globals.get("__name__", "").startswith("stim_gdsbp."):
         frame, level = frame.f_back, level + 1

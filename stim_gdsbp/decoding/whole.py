@@ -165,7 +165,7 @@ class WholeDecoder:
         for chunk in self._chunks(len(shots), True):
             some = own and own.of_shots(chunk)
             answers = self.decode(shots[chunk], some, request._replace(estimates=True))
-            explainer = self._explainer
+            explainer = self.explainer
             if some is not None:
                 explainer = Explainer(self._origin, some.in_full(self._origin.probabilities).T.copy())
             found = explainer.explain(answers.estimates, bits_at(shots[chunk], self._heralds).T)
@@ -175,6 +175,6 @@ class WholeDecoder:
         return Explanation(concatenate(parts), np.concatenate(rows), np.concatenate(instructions))
 
     @cached_property
-    def _explainer(self) -> Explainer:
+    def explainer(self) -> Explainer:
         assert self._origin is not None
         return Explainer(self._origin, self._origin.probabilities[:, None])

@@ -1,139 +1,154 @@
 """Decodes shots window by window. What a window commits is taken out of the syndrome that the next one sees."""
 
-from typing import NamedTuple
+import threading
+from collections.abc import Iterator
 
 import numpy as np
-import stim
-from scipy.sparse import csr_array
 
-from stim_gdsbp import _validate
-from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window
+from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
 from stim_gdsbp.decoding.impossible import alarm_for_shots
 from stim_gdsbp.decoding.own_priors import OwnProbabilities
-from stim_gdsbp.decoding.shots import bits_at
+from stim_gdsbp.decoding.slider import CompiledSlide, Stretch, lay_out_route, new_stretch
+from stim_gdsbp.decoding.sliding import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
 from stim_gdsbp.decoding.whole import Answers, Explanation, Request, WholeDecoder, concatenate
-from stim_gdsbp.ensemble.shot import confidence_of
+from stim_gdsbp.decoding.window_priors import WindowPriors
 from stim_gdsbp.kernels.engine import check_stop
-from stim_gdsbp.model.dem import Block, FoldedModel
+from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import matrix_of
-from stim_gdsbp.model.rounds import times_from_coordinates
-from stim_gdsbp.model.symptoms import ranges
-from stim_gdsbp.model.windows import Place, Timeline
+from stim_gdsbp.model.windows import Place, Problem, Timeline, cut_short
 
 _SHOTS_PER_PASS = 1024
 
 
-class Step(NamedTuple):
-    """What one window commits. Each pair holds shots, and beside them indices of the full model."""
-
-    answers: Answers
-    errors: tuple[np.ndarray, np.ndarray]
-    detectors: tuple[np.ndarray, np.ndarray]  # a repeat cancels
-    observables: tuple[np.ndarray, np.ndarray]
-
-
-def _flipped(matrix: csr_array, shots: np.ndarray, rows: np.ndarray, offset: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
-    return np.repeat(shots, lengths), matrix.indices[ranges(matrix.indptr[rows], lengths)].astype(np.int64) + offset
-
-
-def _toggle(packed: np.ndarray, shots: np.ndarray, columns: np.ndarray) -> None:
-    np.bitwise_xor.at(packed, (shots, columns >> 3), (1 << (columns & 7)).astype(np.uint8))
-
-
-def timeline_of(dem: stim.DetectorErrorModel, window: Window, heralds: np.ndarray | None) -> Timeline:
-    _validate.instance("window", window, Window)
-    model = FoldedModel(dem)
-
-    def clock(root: Block) -> np.ndarray:
-        count = model.extent(root).detectors
-        if window.detectors_per_round is not None:
-            return np.arange(count) // window.detectors_per_round
-        if window.rounds is None:
-            return times_from_coordinates(model, root, window.time_coordinate)
-        if len(window.rounds) != count:
-            raise ValueError(f"The window lists {len(window.rounds)} rounds, but the model has {count} detectors.")
-        return np.array(window.rounds, np.int64)
-
-    period = None if window.rounds is not None else window.detectors_per_round or 1
-    return Timeline(model, clock, int(window.size), int(window.stride), period, heralds)
+def _syndromes(stretch: Stretch, start: int, width: int) -> np.ndarray:
+    """Bit-packed, for the detectors from a position on."""
+    first, shift = divmod(start - stretch.origin, 8)
+    bits = np.unpackbits(stretch.events.view(np.uint8)[:, first : first + width // 8 + 2], axis=1, bitorder="little")
+    return np.packbits(bits[:, shift : shift + width], axis=1, bitorder="little")
 
 
 class WindowedDecoder:
-    def __init__(self, timeline: Timeline, algorithm: Algorithm) -> None:
-        self.timeline, self.gives_probabilities = timeline, isinstance(algorithm, Ensemble)
+    def __init__(self, timeline: Timeline, algorithm: Algorithm, relative: "WindowedDecoder | None" = None) -> None:
+        """It shares its warning, and the decoders of equal windows, with a `relative`."""
+        self.timeline, self.algorithm, self.gives_probabilities = timeline, algorithm, isinstance(algorithm, Ensemble)
         self.num_detectors, self.num_observables = timeline.extent.detectors, timeline.symptoms.observables.shape[1]
-        self.num_errors: int | None = self.timeline.extent.errors
-        self.decoders = {
-            name: WholeDecoder(matrix_of(errors, is_herald), algorithm, is_open)
-            for name, (errors, is_herald, is_open) in self.timeline.problems.items()
-        }
-        self._alarm = alarm_for_shots(has_windows=True)
+        self.num_errors: int | None = timeline.extent.errors
+        self.decoders: dict[bytes, WholeDecoder] = {} if relative is None else relative.decoders
+        self._alarm = alarm_for_shots(has_windows=True) if relative is None else relative._alarm
+        self._route = Packed(lay_out_route(timeline, self.gives_probabilities))
+        self._compiled: CompiledSlide | None = None
 
-    def step(
+    def prepared(self) -> "WindowedDecoder":
+        """Builds and compiles for every window. Without this, each is built on first use and decoded from Python."""
+        decoders = {name: self._decoder_for(name, problem) for name, problem in self.timeline.problems.items()}
+        self._compiled = CompiledSlide.if_possible(self.timeline, self._route.contents, decoders)
+        if self._compiled is None:
+            nothing = self._stretch_of(np.zeros((0, 0), np.uint8), False)
+            commit_window(self._route, *nothing[:3], 0, np.zeros((0, 2), np.int64), nothing.tallies)
+        return self
+
+    def _decoder_for(self, name: bytes, problem: Problem) -> WholeDecoder:
+        if name not in self.decoders:
+            matrix = matrix_of(problem.errors, problem.heralds)
+            self.decoders.setdefault(name, WholeDecoder(matrix, self.algorithm, problem.is_open))
+        return self.decoders[name]
+
+    def slide(
         self,
-        place: Place,
-        events: np.ndarray,
-        probabilities: OwnProbabilities | None,
-        request: Request,
-        converged_so_far: np.ndarray | bool,
-    ) -> Step:
-        """`events` has one row per shot and a column for each of the window's detectors."""
-        cut, symptoms = place.cut, self.timeline.symptoms
-        own = probabilities and probabilities.of_instructions(cut.instructions + place.instruction_offset)
-        packed = np.packbits(events, axis=1, bitorder="little")
-        decoder = self.decoders[cut.problem]
-        answers, shots, errors = decoder.explain(packed, own, Request(stop=request.stop))
-        # A window that did not converge can leave the next an impossible syndrome, though the shot is possible.
-        if not self._alarm.has_sounded and decoder.any_impossible(packed, own, converged_so_far & ~answers.converged):
+        stretch: Stretch,
+        first: int,
+        stop: int,
+        priors: WindowPriors | None,
+        cancel: threading.Event | None = None,
+        has_failed: bool = False,
+    ) -> None:
+        """Decodes and commits the windows from `first` up to `stop`. `has_failed` speaks of the earlier ones."""
+        if priors is None and self._compiled is not None:
+            self._slide_compiled(self._compiled, stretch, first, stop, cancel)
+            return
+        for window in range(first, stop):
+            check_stop(cancel)
+            place = self.timeline.place(window)
+            own = priors and priors.of_instructions(place.cut.instructions + place.instruction_offset)
+            if own is None and self._compiled is not None:
+                self._slide_compiled(self._compiled, stretch, window, window + 1, cancel)
+            else:
+                self._step(stretch, place, own, cancel, has_failed)
+
+    def _slide_compiled(
+        self, compiled: CompiledSlide, stretch: Stretch, first: int, stop: int, cancel: threading.Event | None
+    ) -> None:
+        compiled.run(stretch, first, stop, cancel)
+        if np.count_nonzero(stretch.tallies[:, FAILURES]):  # the ensemble solves all that can be solved
             self._alarm.sound()
-        shots, errors = shots[cut.is_committed[errors]], cut.instructions[errors[cut.is_committed[errors]]]
-        return Step(
-            answers,
-            (shots, errors + place.instruction_offset),
-            _flipped(symptoms.detectors, shots, errors, place.detector_offset),
-            _flipped(symptoms.observables, shots, errors),
-        )
 
-    def _slide(
+    def _step(
         self,
-        shots: np.ndarray,
-        probabilities: OwnProbabilities | None,
-        request: Request,
-        errors: list[np.ndarray] | None,
-    ) -> Answers:
-        left, count = shots.copy(), len(shots)
-        predictions = np.zeros((count, (self.num_observables + 7) // 8), np.uint8)
-        iterations, confidences, converged = np.zeros(count, np.int64), np.full(count, np.inf), np.ones(count, bool)
-        wrong = np.zeros(count)
-        for place in self.timeline if count else ():
-            check_stop(request.stop)
-            events = bits_at(left, place.cut.detectors + place.detector_offset)
-            step = self.step(place, events, probabilities, request, converged)
-            _toggle(left, *step.detectors)
-            _toggle(predictions, *step.observables)
-            iterations += step.answers.iterations
-            converged &= step.answers.converged
-            confidences = np.minimum(confidences, step.answers.confidences)
-            wrong += step.answers.error_probabilities * (1 - wrong)
-            if errors is not None:
-                errors.append(step.errors[1])
-        if self.gives_probabilities:
-            confidences = confidence_of(wrong)
-        nothing = np.zeros((count, 0))
-        return Answers(
-            predictions, converged, iterations, confidences, nothing, nothing, nothing, nothing, wrong, nothing
+        stretch: Stretch,
+        place: Place,
+        own: OwnProbabilities | None,
+        cancel: threading.Event | None,
+        has_failed: bool,
+    ) -> None:
+        cut, decoder = place.cut, self._decoder_for(place.cut.problem, self.timeline.problems[place.cut.problem])
+        syndromes = _syndromes(stretch, place.start, len(cut.detectors))
+        answers, shots, errors = decoder.explain(syndromes, own, Request(stop=cancel))
+        # A window that did not converge can leave the next an impossible syndrome, though the shot is possible.
+        is_first_failure = ~answers.converged & (stretch.tallies[:, FAILURES] == 0) & (not has_failed)
+        if not self._alarm.has_sounded and decoder.any_impossible(syndromes, own, is_first_failure):
+            self._alarm.sound()
+        committed = np.column_stack([shots, cut.instructions[errors]]).astype(np.int64)[cut.is_committed[errors]]
+        tallies = np.column_stack(
+            [~answers.converged, answers.iterations, answers.error_probabilities, answers.confidences]
         )
+        commit_window(self._route, *stretch[:3], place.detector_offset - stretch.origin, committed, tallies)
+        if stretch.errors is not None:
+            stretch.errors.append(committed + np.array([0, place.instruction_offset], np.int64))
 
-    def decode(self, shots: np.ndarray, probabilities: OwnProbabilities | None, request: Request) -> Answers:
-        chunks = [slice(start, start + _SHOTS_PER_PASS) for start in range(0, max(len(shots), 1), _SHOTS_PER_PASS)]
-        return concatenate(
-            [self._slide(shots[c], probabilities and probabilities.of_shots(c), request, None) for c in chunks]
-        )
+    def guess(self, stretch: Stretch, window: int, end: int, priors: WindowPriors | None) -> np.ndarray:
+        """The observables that a window's errors flip in one shot, if only the positions before `end` are known."""
+        place = self.timeline.place(window)
+        problem, kept = cut_short(self.timeline.problems[place.cut.problem], end - place.start)
+        own = priors and priors.of_instructions(place.cut.instructions[kept] + place.instruction_offset)
+        syndromes = _syndromes(stretch, place.start, end - place.start)
+        packed = self._decoder_for(problem.name, problem).decode(syndromes, own, Request()).predictions
+        return np.unpackbits(packed[0], count=self.num_observables, bitorder="little")
 
-    def explain(self, shot: np.ndarray, probabilities: OwnProbabilities | None, request: Request) -> Explanation:
-        """For a batch of one."""
-        errors: list[np.ndarray] = []
-        answers = self._slide(shot, probabilities, request, errors)
-        instructions = np.sort(np.concatenate(errors))
-        return Explanation(answers, 0 * instructions, instructions)
+    def _stretch_of(self, shots: np.ndarray, wants_errors: bool) -> Stretch:
+        events = np.zeros((len(shots), shots.shape[1] // 8 + 3), "<i8")
+        if self.timeline.is_in_order:
+            events.view(np.uint8)[:, : shots.shape[1]] = shots
+        else:
+            rows, columns = np.nonzero(shots)
+            loud, bits = np.nonzero(np.unpackbits(shots[rows, columns][:, None], axis=1, bitorder="little"))
+            positions = self.timeline.positions_of(8 * columns[loud].astype(np.int64) + bits)
+            np.bitwise_or.at(events, (rows[loud], positions >> 6), np.int64(1) << (positions & 63))
+        return new_stretch(events, self.num_observables, 0, wants_errors)
+
+    def _passes(
+        self, shots: np.ndarray, own: OwnProbabilities | None, request: Request, wants_errors: bool
+    ) -> Iterator[Explanation]:
+        for start in range(0, max(len(shots), 1), _SHOTS_PER_PASS):
+            rows = slice(start, start + _SHOTS_PER_PASS)
+            stretch, priors = self._stretch_of(shots[rows], wants_errors), own and WindowPriors.of(own.of_shots(rows))
+            self.slide(stretch, 0, self.timeline.num_windows if len(shots) else 0, priors, request.stop)
+            tallies, nothing = stretch.tallies.T.copy(), np.zeros((len(stretch.events), 0))
+            answers = Answers(
+                np.packbits(stretch.flips, axis=1, bitorder="little"),
+                tallies[FAILURES] == 0,
+                tallies[ITERATIONS].astype(np.int64),
+                tallies[CONFIDENCE],
+                *[nothing] * 4,
+                tallies[ERROR_PROBABILITY],
+                nothing,
+            )
+            errors = np.concatenate([np.zeros((0, 2), np.int64), *(stretch.errors or [])])
+            errors = errors[np.lexsort(errors.T[::-1])]
+            yield Explanation(answers, errors[:, 0] + start, errors[:, 1])
+
+    def decode(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Answers:
+        return concatenate([part.answers for part in self._passes(shots, own, request, False)])
+
+    def explain(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Explanation:
+        answers, rows, instructions = zip(*self._passes(shots, own, request, True))
+        return Explanation(concatenate(list(answers)), np.concatenate(rows), np.concatenate(instructions))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+from numba import extending
 from numba.core import cgutils, codegen, compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -189,6 +190,42 @@ def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any])
         items = shape[axis] if items is None else builder.mul(items, shape[axis])
         stride = builder.mul(items, size) if axis else None
     return builder.insert_value(array, items, place("nitems"))
+
+
+def address_of(kernel: Any, later_arguments: tuple[Any, ...]) -> int:
+    """The machine code of a kernel that has been compiled, for `call_at`. It is 0 if this numba does not tell.
+
+    The kernel must take a packed record and then arguments of these types, and return an integer.
+    """
+    try:
+        (compiled,) = kernel.overloads.values()
+        signature, convention = compiled.signature, kernel.targetctx.call_conv
+        is_as_expected = signature.args[1:] == tuple(map(numba.typeof, later_arguments))
+        if is_as_expected and signature.return_type == numba.int64 and hasattr(convention, "call_function"):
+            return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    except (AttributeError, ValueError):
+        pass
+    return 0
+
+
+@extending.intrinsic
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Calls a kernel with a tuple of arguments, the first of which is the address of a packed record.
+
+    A call by name would put a copy of all its code into the caller, which takes about as long as compiling it.
+    """
+    kinds = [numba.types.voidptr, *arguments[1:]]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, (record, *rest) = context.call_conv, cgutils.unpack_tuple(builder, values[1])
+        function = builder.inttoptr(values[0], convention.get_function_type(numba.int64, kinds).as_pointer())
+        given = [builder.inttoptr(record, cgutils.voidptr_t), *rest]
+        status, result = convention.call_function(builder, function, numba.int64, kinds, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return numba.int64(address, arguments), emit
 
 
 def set_type(value: Any, kind: Any) -> None:

@@ -15,8 +15,8 @@ from stim_gdsbp import _limits, _validate
 from stim_gdsbp.model.symptoms import Symptoms, mod2
 
 _TRY_WINDOWS = (
-    "A long memory can be decoded in windows, which do not unroll it: give window=Window(size, stride), "
-    "the flag --window_size, or the decoder gds-ensemble-window. "
+    "A long memory can be decoded in windows, which do not unroll it: give window=Window(), "
+    "the flag --window_size auto, or the decoder gds-ensemble-window. "
 )
 
 

@@ -3,8 +3,10 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from stim_gdsbp.model.origin import Origin, layers
+from stim_gdsbp.model.symptoms import mod2
 
 
 def _likeliest(instructions: np.ndarray, groups: np.ndarray, count: int, scores: np.ndarray) -> np.ndarray:
@@ -63,19 +65,40 @@ class Explainer:
         pairs, counts = np.unique((shots * width + instructions)[instructions >= 0], return_counts=True)
         return np.divmod(pairs[counts % 2 == 1], width)
 
-    def _ordinary(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A Pauli comes from its own mechanism, or from the other two together if that is likelier.
+    def by_outcome(self) -> csr_array:
+        """With shared probabilities and no heralds, `explain` as a table, with a column for each instruction.
 
-        In the same way, I can come from all three.
+        Row 0 explains the estimate that is all zeros. Row 3 * node + value has what changes if the node has that value.
         """
+        count = self._has_all_three.shape[1]
+        nodes, values = np.divmod(np.arange(4 * count, dtype=np.int64), 4)
+        places, instructions = self._of_values(0 * nodes, nodes, values)
+        rows = np.where(values > 0, 3 * nodes + values, 0)[places]
+        undone = np.flatnonzero(rows == 0)
+        undone_rows = 3 * nodes[places[undone]] + np.arange(1, 4)[:, None]
+        rows = np.concatenate([rows, undone_rows.ravel(), 0 * self._baseline[1]])
+        instructions = np.concatenate([instructions, np.tile(instructions[undone], 3), self._baseline[1]])
+        shape = 3 * count + 1, len(self._origin.probabilities)
+        return mod2(rows[instructions >= 0], instructions[instructions >= 0], shape)
+
+    def _ordinary(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         has_errors = (estimates != 0) | self._has_all_three
         shots, nodes = np.divmod(np.flatnonzero(has_errors), estimates.shape[1])  # many times np.nonzero's speed
+        places, instructions = self._of_values(shots, nodes, estimates[shots, nodes])
+        return shots[places], instructions
+
+    def _of_values(self, shots: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a place in the arguments and an instruction.
+
+        A Pauli comes from its own mechanism, or from the other two together if that is likelier. In the same way, I can
+        come from all three.
+        """
         rates = self._rates[:, nodes, self._column(shots)]
-        own = np.arange(1, 4)[:, None] == estimates[shots, nodes]
+        own = np.arange(1, 4)[:, None] == values
         alone, together = (np.where(mask, rates, 1 - rates).prod(axis=0) for mask in (own, ~own))
-        values, places = np.nonzero(own ^ (together > alone))
-        mechanisms = self._origin.mechanism_of_outcome[values, nodes[places]]
-        return shots[places], self._switches[mechanisms, self._column(shots[places])]
+        outcomes, places = np.nonzero(own ^ (together > alone))
+        mechanisms = self._origin.mechanism_of_outcome[outcomes, nodes[places]]
+        return places, self._switches[mechanisms, self._column(shots[places])]
 
     def _unheralded(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values left on nodes that only heralded instructions reach, as in an impossible shot.

@@ -6,7 +6,7 @@ from stim_gdsbp.model.dem import Block, FoldedModel
 
 _ADVICE = (
     "Give every DETECTOR a time coordinate, as in DETECTOR(x, y, 0) with SHIFT_COORDS(0, 0, 1) after each round, "
-    "or give a Window(size, stride) of your own detectors_per_round or rounds."
+    "or give a Window of your own detectors_per_round or rounds."
 )
 
 

@@ -1,12 +1,14 @@
 """Cuts a model into overlapping windows, without unrolling its long repeat blocks.
 
 Each long block is shortened by a whole number of strides, and the short model is cut up. The windows in the middle
-of the block then repeat as often as was taken out.
+of the block then repeat as often as was taken out. A detector's *position* is its place in order of round.
 """
 
+import bisect
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from stim_gdsbp.model.dem import Block, Errors, FoldedModel
 from stim_gdsbp.model.heralds import find_heralds
 from stim_gdsbp.model.symptoms import Symptoms, row_of_entry
 
-Clock = Callable[[Block], np.ndarray]  # the time of each detector of a model
+Reader = Callable[[Block], tuple[Errors, np.ndarray]]  # a model's errors, and the round of each detector
 
 
 class Cut(NamedTuple):
@@ -37,6 +39,11 @@ class Problem(NamedTuple):
     heralds: np.ndarray
     is_open: np.ndarray  # by error: it also flips later detectors
 
+    @property
+    def name(self) -> bytes:
+        parts = self.errors.probabilities, self.errors.symptoms.keys, self.heralds, self.is_open
+        return hashlib.sha256(b"|".join(part.tobytes() for part in parts)).digest()
+
 
 class Place(NamedTuple):
     """A window, with what to add to its indices to get those of the full model."""
@@ -44,6 +51,17 @@ class Place(NamedTuple):
     cut: Cut
     detector_offset: int
     instruction_offset: int
+    start: int  # the position of its first detector in the full model
+
+
+class Loop(NamedTuple):
+    """Windows of the short model that the full model goes through several times more."""
+
+    first: int
+    windows: int
+    laps: int
+    detectors: int  # in a lap
+    instructions: int
 
 
 class _Fold(NamedTuple):
@@ -57,42 +75,130 @@ class _Fold(NamedTuple):
 
 
 class Timeline:
+    """Old pickles hold one of these, with only the attributes that `__init__` sets."""
+
     def __init__(
-        self, model: FoldedModel, clock: Clock, size: int, stride: int, period: int | None, heralds: np.ndarray | None
+        self, model: FoldedModel, read: Reader, size: int, stride: int, period: int | None, heralds: np.ndarray | None
     ) -> None:
-        """`period`: detectors a round if the clock counts those, 1 if it reads coordinates, None to unroll all."""
+        """`period`: detectors a round if rounds come from counting those, 1 if from coordinates, None to unroll."""
         self.size, self.stride = size, stride
         self.extent = model.extent(model.root)
         self._repeats: dict[int, tuple[int, _Fold]] = {}  # by first window: how many repeat, and how
-        root, folds = (model.root, []) if period is None else _shorten(model, size, stride, period)
+        root, folds = (model.root, []) if period is None else shorten(model, size, stride, period)
         if heralds is not None and len(heralds):
             root, folds = model.root, []
-        self._cut_up(model, root, clock, heralds)
+        self._cut_up(*read(root), heralds)
         if not all(self._find_repeat(fold) for fold in folds):
             self._repeats.clear()
-            self._cut_up(model, model.root, clock, heralds)
+            self._cut_up(*read(model.root), heralds)
 
-    def __iter__(self) -> Iterator[Place]:
+    @property
+    def cuts(self) -> list[Cut]:
+        return self._cuts
+
+    @cached_property
+    def loops(self) -> list[Loop]:
+        return [
+            Loop(first, count, fold.removed, fold.detectors, fold.instructions)
+            for first, (count, fold) in sorted(self._repeats.items())
+        ]
+
+    @cached_property
+    def round_starts(self) -> list[int]:
+        """The positions at which the short model's rounds start, and then its end."""
+        *others, last = (np.diff(cut.round_starts) for cut in self._cuts)
+        return [0, *np.cumsum(np.concatenate([*(sizes[: self.stride] for sizes in others), last])).tolist()]
+
+    @cached_property
+    def short_positions(self) -> np.ndarray:
+        """By detector of the short model."""
+        return np.argsort(self._by_round).astype(np.int64)
+
+    @cached_property
+    def is_in_order(self) -> bool:
+        """Whether each detector's index is its position."""
+        return bool((np.diff(self._by_round) > 0).all())
+
+    @cached_property
+    def widest(self) -> int:
+        return max(len(cut.detectors) for cut in self._cuts)
+
+    @cached_property
+    def num_windows(self) -> int:
+        return len(self._cuts) + sum(loop.windows * loop.laps for loop in self.loops)
+
+    @cached_property
+    def num_rounds(self) -> int:
+        return len(self.round_starts) - 1 + (self.num_windows - len(self._cuts)) * self.stride
+
+    def _short_round(self, number: int) -> tuple[int, int, int]:
+        """The short model's round that stands for this one, and the offsets of its detectors and instructions."""
         detectors = instructions = 0
-        for index, cut in enumerate(self._cuts):
-            if index in self._repeats:
-                count, fold = self._repeats[index]
-                for _ in range(fold.removed):
-                    for repeated in self._cuts[index : index + count]:
-                        yield Place(repeated, detectors, instructions)
-                    detectors, instructions = detectors + fold.detectors, instructions + fold.instructions
-            yield Place(cut, detectors, instructions)
+        for first, windows, most, lap_detectors, lap_instructions in self.loops:
+            if (laps := (number // self.stride - first) // windows) > 0:
+                laps = laps if laps < most else most
+                number -= laps * windows * self.stride
+                detectors, instructions = detectors + laps * lap_detectors, instructions + laps * lap_instructions
+        return number, detectors, instructions
 
-    def _cut_up(self, model: FoldedModel, root: Block, clock: Clock, heralds: np.ndarray | None) -> None:
-        errors = model.errors(root)
+    def place(self, window: int) -> Place:
+        short, detectors, instructions = self._short_round(window * self.stride)
+        return Place(self._cuts[short // self.stride], detectors, instructions, self.round_starts[short] + detectors)
+
+    def start_of(self, number: int) -> int:
+        """The position at which a round starts."""
+        short, detectors, _ = self._short_round(number)
+        return self.round_starts[short] + detectors
+
+    def detectors_of(self, number: int) -> np.ndarray:
+        short, detectors, _ = self._short_round(number)
+        return np.add(
+            self._by_round[self.round_starts[short] : self.round_starts[short + 1]], detectors, dtype=np.int64
+        )
+
+    def rounds_within(self, detectors: int) -> int:
+        """The number of whole rounds before a position."""
+        rounds = 0
+        for first, windows, most, lap_detectors, _ in self.loops:
+            laps = min(max((detectors - self.round_starts[first * self.stride]) // lap_detectors, 0), most)
+            detectors, rounds = detectors - laps * lap_detectors, rounds + laps * windows * self.stride
+        return rounds + bisect.bisect_right(self.round_starts, detectors) - 1
+
+    def positions_of(self, detectors: np.ndarray) -> np.ndarray:
+        short = detectors
+        for first, _, most, lap_detectors, _ in self.loops:
+            laps = np.clip((short - self.round_starts[first * self.stride]) // lap_detectors, 0, most)
+            short = short - laps * lap_detectors
+        return self.short_positions[short] + (detectors - short)
+
+    @cached_property
+    def _lowest_instructions(self) -> list[int]:
+        lowest = [cut.instructions[0] if len(cut.instructions) else len(self.symptoms) for cut in self._cuts]
+        return np.minimum.accumulate(lowest[::-1])[::-1].tolist()
+
+    def lowest_instruction(self, window: int) -> int:
+        """That this window or a later one holds."""
+        short, _, instructions = self._short_round(window * self.stride)
+        return self._lowest_instructions[short // self.stride] + instructions
+
+    def committed_before(self, window: int, instructions: np.ndarray) -> np.ndarray:
+        """Those of the instructions that neither this window nor a later one holds."""
+        short, _, offset = self._short_round(window * self.stride)
+        earlier = (cut.instructions[-1] for cut in self._cuts[: short // self.stride] if len(cut.instructions))
+        left = instructions[instructions <= max(earlier, default=-1) + offset]
+        while len(left) and window < self.num_windows and self.lowest_instruction(window) <= left.max():
+            place, window = self.place(window), window + 1
+            left = left[~np.isin(left - place.instruction_offset, place.cut.instructions)]
+        return left
+
+    def _cut_up(self, errors: Errors, rounds: np.ndarray, heralds: np.ndarray | None) -> None:
         self.symptoms = symptoms = errors.symptoms
-        rounds = np.unique(clock(root), return_inverse=True)[1]
         total = int(rounds.max(initial=0)) + 1
-        firsts, lasts = _first_and_last_rounds(symptoms.detectors, rounds)
+        firsts, lasts = first_and_last_rounds(symptoms.detectors, rounds)
         if (span := int((lasts - firsts).max(initial=0))) > self.size < total:
             raise ValueError(
                 f"An error flips detectors {span} rounds apart, which a window of {self.size} rounds cannot see. "
-                "Use a larger size or, if the detectors' coordinate is not time, a Window(size, stride) of your own "
+                "Use Window() or a larger size or, if the detectors' coordinate is not time, a Window of your own "
                 "with detectors_per_round or rounds."
             )
         if heralds is None:
@@ -118,9 +224,7 @@ class Timeline:
                 is_herald[self._by_round[low:high]],
                 lasts[instructions] >= stop,
             )
-            parts = problem.errors.probabilities, problem.errors.symptoms.keys, problem.heralds, problem.is_open
-            name = hashlib.sha256(b"|".join(part.tobytes() for part in parts)).digest()
-            self.problems.setdefault(name, problem)
+            self.problems.setdefault(name := problem.name, problem)
             is_committed = (firsts[instructions] < start + self.stride) | (stop == total)
             starts = round_starts[start : stop + 1] - low
             self._cuts.append(Cut(name, self._by_round[low:high], starts, instructions, is_committed, stop == total))
@@ -145,7 +249,17 @@ class Timeline:
         )
 
 
-def _first_and_last_rounds(detectors: csr_array, rounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cut_short(problem: Problem, width: int) -> tuple[Problem, np.ndarray]:
+    """The problem on its first detectors only, and the errors that it keeps."""
+    symptoms = problem.errors.symptoms
+    starts_later, ends_later = first_and_last_rounds(symptoms.detectors, np.arange(len(problem.heralds)) >= width)
+    kept = np.flatnonzero(starts_later == 0)
+    seen = Symptoms(csr_array(symptoms.detectors[kept][:, :width]), symptoms.observables[kept])
+    is_open = (problem.is_open | (ends_later > 0))[kept]
+    return Problem(Errors(problem.errors.probabilities[kept], seen), problem.heralds[:width], is_open), kept
+
+
+def first_and_last_rounds(detectors: csr_array, rounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By error. One that no detector sees goes with the last one before it that some detector does."""
     is_seen = np.diff(detectors.indptr) > 0
     if not is_seen.any():
@@ -159,7 +273,7 @@ def _first_and_last_rounds(detectors: csr_array, rounds: np.ndarray) -> tuple[np
     return firsts, np.where(is_seen, lasts, firsts)
 
 
-def _shorten(model: FoldedModel, size: int, stride: int, per_round: int) -> tuple[Block, list[_Fold]]:
+def shorten(model: FoldedModel, size: int, stride: int, per_round: int) -> tuple[Block, list[_Fold]]:
     short, folds = Block(1), []
     shift = reach = 0  # of the short model so far
     for item in model.root.items:

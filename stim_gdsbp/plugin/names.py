@@ -1,6 +1,7 @@
 """The names that sinter knows our decoders by."""
 
 from types import ModuleType
+from typing import Any
 
 import sinter
 import stim
@@ -8,12 +9,24 @@ import stim
 from stim_gdsbp.decoding.algorithms import PRESETS, Window
 from stim_gdsbp.plugin.decoder import SinterDecoder
 
+_FEW_DETECTORS = 24
+_RELEASED_WINDOW = Window(24, 12)
+
 
 class _WindowsIfLong(SinterDecoder):
-    """Does not ask for rounds of a model that fits in one window whatever they are."""
+    """Does not ask for the rounds of a model with only a few detectors."""
 
     def _window_for(self, dem: stim.DetectorErrorModel) -> Window | None:
-        return self.window if self.window and dem.num_detectors > self.window.size else None
+        return self.window if dem.num_detectors > _FEW_DETECTORS else None
+
+    def __getstate__(self) -> tuple[dict[str, Any]]:
+        return (vars(self),)
+
+    def __setstate__(self, state: tuple[dict[str, Any]] | dict[str, Any]) -> None:
+        """The releases pickled a bare dictionary, with the fixed window that the name then stood for."""
+        vars(self).update(state[0] if isinstance(state, tuple) else state)
+        if isinstance(state, dict) and self.window == _RELEASED_WINDOW:
+            vars(self).update(window=Window())
 
 
 def sinter_decoders() -> dict[str, SinterDecoder]:
@@ -23,7 +36,7 @@ def sinter_decoders() -> dict[str, SinterDecoder]:
     `--custom_decoders_module_function stim_gdsbp:sinter_decoders`.
     """
     decoders = {name: SinterDecoder(name) for name in PRESETS}
-    return {**decoders, "gds-ensemble-window": _WindowsIfLong("gds-ensemble", window=Window(24, 12))}
+    return {**decoders, "gds-ensemble-window": _WindowsIfLong("gds-ensemble", window=Window())}
 
 
 def gap_samplers() -> dict[str, sinter.Sampler]:
