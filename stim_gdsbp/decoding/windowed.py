@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
-from stim_gdsbp.decoding.impossible import alarm_for_shots
+from stim_gdsbp.decoding.impossible import Alarm, alarm_for_shots
 from stim_gdsbp.decoding.own_priors import OwnProbabilities
 from stim_gdsbp.decoding.slider import CompiledSlide, Stretch, lay_out_route, new_stretch
 from stim_gdsbp.decoding.sliding import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
@@ -34,7 +34,7 @@ class WindowedDecoder:
         self.num_detectors, self.num_observables = timeline.extent.detectors, timeline.symptoms.observables.shape[1]
         self.num_errors: int | None = timeline.extent.errors
         self.decoders: dict[bytes, WholeDecoder] = {} if relative is None else relative.decoders
-        self._alarm = alarm_for_shots(has_windows=True) if relative is None else relative._alarm
+        self._alarm: Alarm = alarm_for_shots(has_windows=True) if relative is None else relative._alarm
         self._route = Packed(lay_out_route(timeline, self.gives_probabilities))
         self._compiled: CompiledSlide | None = None
 
@@ -69,7 +69,7 @@ class WindowedDecoder:
         for window in range(first, stop):
             check_stop(cancel)
             place = self.timeline.place(window)
-            own = priors and priors.of_instructions(place.cut.instructions + place.instruction_offset)
+            own = priors.of_instructions(place.cut.instructions + place.instruction_offset) if priors else None
             if own is None and self._compiled is not None:
                 self._slide_compiled(self._compiled, stretch, window, window + 1, cancel)
             else:
@@ -109,7 +109,7 @@ class WindowedDecoder:
         """The observables that a window's errors flip in one shot, if only the positions before `end` are known."""
         place = self.timeline.place(window)
         problem, kept = cut_short(self.timeline.problems[place.cut.problem], end - place.start)
-        own = priors and priors.of_instructions(place.cut.instructions[kept] + place.instruction_offset)
+        own = priors.of_instructions(place.cut.instructions[kept] + place.instruction_offset) if priors else None
         syndromes = _syndromes(stretch, place.start, end - place.start)
         packed = self._decoder_for(problem.name, problem).decode(syndromes, own, Request()).predictions
         return np.unpackbits(packed[0], count=self.num_observables, bitorder="little")
@@ -130,17 +130,17 @@ class WindowedDecoder:
     ) -> Iterator[Explanation]:
         for start in range(0, max(len(shots), 1), _SHOTS_PER_PASS):
             rows = slice(start, start + _SHOTS_PER_PASS)
-            stretch, priors = self._stretch_of(shots[rows], wants_errors), own and WindowPriors.of(own.of_shots(rows))
+            stretch = self._stretch_of(shots[rows], wants_errors)
+            priors = WindowPriors.of(own.of_shots(rows)) if own else None
             self.slide(stretch, 0, self.timeline.num_windows if len(shots) else 0, priors, request.stop)
             tallies, nothing = stretch.tallies.T.copy(), np.zeros((len(stretch.events), 0))
             answers = Answers(
-                np.packbits(stretch.flips, axis=1, bitorder="little"),
-                tallies[FAILURES] == 0,
-                tallies[ITERATIONS].astype(np.int64),
-                tallies[CONFIDENCE],
-                *[nothing] * 4,
-                tallies[ERROR_PROBABILITY],
-                nothing,
+                predictions=np.packbits(stretch.flips, axis=1, bitorder="little"),
+                converged=tallies[FAILURES] == 0,
+                iterations=tallies[ITERATIONS].astype(np.int64),
+                confidences=tallies[CONFIDENCE],
+                error_probabilities=tallies[ERROR_PROBABILITY],
+                **dict.fromkeys(("weights", "alphas", "estimates", "posteriors", "flip_probabilities"), nothing),
             )
             errors = np.concatenate([np.zeros((0, 2), np.int64), *(stretch.errors or [])])
             errors = errors[np.lexsort(errors.T[::-1])]

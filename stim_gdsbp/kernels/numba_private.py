@@ -17,6 +17,7 @@ TESTED_NUMBA = 0, 68
 _REPLACED = "_optimize_functions", "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function"
 
 AttributeTemplate: Any = templates.AttributeTemplate
+_intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 declare_function = cgutils.get_or_insert_function
 
 
@@ -208,7 +209,7 @@ def address_of(kernel: Any, later_arguments: tuple[Any, ...]) -> int:
     return 0
 
 
-@extending.intrinsic
+@_intrinsic
 def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     """Calls a kernel with a tuple of arguments, the first of which is the address of a packed record.
 

@@ -61,13 +61,22 @@ class Chains:
         while len(found) < 2 and thickness < 2 * self.num_rounds:
             start = max(self.num_rounds - thickness + 1, 0) // 2
             inside = np.flatnonzero((self._firsts >= start) & (self._lasts < start + thickness))
-            weight = _search(self._symptoms[inside], self._weights[inside], random)
+            weight = self._lightest_among(inside, random)
             if weight < math.inf:
                 found.append(weight)
             elif len(inside) > _MOST_ERRORS and thickness > 4 * self.span:
                 break
             thickness *= 2
         return min(found, default=math.inf)
+
+    def _lightest_among(self, errors: np.ndarray, random: np.random.Generator) -> float:
+        """Errors on many detectors tend to make long detours, so it also searches with as few of them as will do."""
+        sizes, lightest = self._symptoms.weights[errors], _search(self._symptoms[errors], self._weights[errors], random)
+        for size in np.unique(sizes)[:-1][:_TRIES] if lightest < math.inf else ():
+            some = errors[sizes <= size]
+            if (weight := _search(self._symptoms[some], self._weights[some], random)) < math.inf:
+                return min(weight, lightest)
+        return lightest
 
 
 def _search(errors: Symptoms, weights: np.ndarray, random: np.random.Generator) -> float:

@@ -20,13 +20,13 @@ class _WindowsIfLong(SinterDecoder):
         return self.window if dem.num_detectors > _FEW_DETECTORS else None
 
     def __getstate__(self) -> tuple[dict[str, Any]]:
-        return (vars(self),)
+        return (self.__dict__,)
 
     def __setstate__(self, state: tuple[dict[str, Any]] | dict[str, Any]) -> None:
         """The releases pickled a bare dictionary, with the fixed window that the name then stood for."""
-        vars(self).update(state[0] if isinstance(state, tuple) else state)
+        self.__dict__.update(state[0] if isinstance(state, tuple) else state)
         if isinstance(state, dict) and self.window == _RELEASED_WINDOW:
-            vars(self).update(window=Window())
+            self.__dict__.update(window=Window())
 
 
 def sinter_decoders() -> dict[str, SinterDecoder]:
