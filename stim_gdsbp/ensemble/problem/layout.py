@@ -84,10 +84,11 @@ def lay_out(factoring: Factoring, open_outcomes: np.ndarray) -> Graph:
     partners = links[:, ::-1].ravel()
     ends, link_starts = np.argsort(links.ravel() * count - partners), starts_of(links.ravel(), count)
     classes = xor_by_row(columns.observables, scramble(columns.observables.indices, _CLASS_SALT)).view(np.int64)
-    logical = columns.first_detectors[classes != 0]
-    is_watched = np.isin(sectors, sectors[logical]) | ~np.isin(factoring.parts, factoring.parts[logical])
     is_open = np.zeros(count + len(links) + 1, bool)
     is_open[factoring.mechanism_of_outcome[open_outcomes]] = True
+    # The end of a window can leave an error its observable, and only its checks in another sector.
+    logical = columns.first_detectors[(classes != 0) & ~is_open[:count]]
+    is_watched = np.isin(sectors, sectors[logical]) | ~np.isin(factoring.parts, factoring.parts[logical])
     return Graph(
         columns=Incidence(rows_of(by_column), rows_of(by_check)),
         mechanisms=Incidence(rows_of(factoring.mechanisms), rows_of(factoring.mechanisms.T.tocsr())),

@@ -118,7 +118,7 @@ def lay_out_sheets(factoring: Factoring, graph: Graph, is_by_observable: bool) -
     """On request, the parts with no loops get a sheet for each observable, and the others none."""
     columns, part, sector = factoring.columns, factoring.parts, factoring.sectors
     classes, has_gap = graph.classes[: len(columns)], graph.parts.is_graph & graph.parts.has_observables
-    is_watched = np.isin(sector, sector[columns.first_detectors[classes != 0]])
+    is_watched = np.isin(sector, sector[columns.first_detectors[(classes != 0) & ~graph.is_open[: len(columns)]]])
     edges = _Edges(factoring, graph, has_gap[part], is_watched)
     flips = edges.flips(classes)
     has_loops = np.bincount(part[edges.checks_in_loops(flips)], minlength=len(has_gap)) > 0
