@@ -50,7 +50,8 @@ class EnsembleEngine(Engine):
         self.graph = lay_out(factoring, _open_outcomes(matrix, open_errors))
         self._prices = price(self.graph, lay_out_outcomes(nodes, factoring, priors[0]))
         self._survey, self._quiet = survey(factoring, self.graph), find_quiet(self.graph)
-        self.use_settings(settings)
+        # Every window needs a whole estimate, and polishing it would take a third of their time.
+        self.use_settings(settings._replace(shortcut=settings.shortcut._replace(polishes=open_errors is None)))
 
     def use_settings(self, settings: Settings) -> None:
         self.settings, self._spare_workspaces = settings, {False: [], True: []}

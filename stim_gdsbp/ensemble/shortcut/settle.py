@@ -39,6 +39,7 @@ class ShortcutSettings(NamedTuple):
     beyond_gap: float = 6.0  # a gap that is too large to work out counts as this much more
     most_fired: float = 0.08  # of a part's checks; beyond that its clusters reach across it
     sharpness: float = 0.85  # the log-odds of being right, for each nat of the gap
+    polishes: bool = True  # a settled estimate takes the moves that save cost, which change no prediction
 
 
 class Survey(NamedTuple):
@@ -189,7 +190,8 @@ def try_shortcut(
         outcome = UNSAFE
     elif outcome == SETTLED:
         enter_draft(graph, ranking, draft)
-        descend(graph, ranking.pool, ranking.moves, ranking.best, NONE, 0)
+        if shortcut.settings.polishes or prices.num_impossible:
+            descend(graph, ranking.pool, ranking.moves, ranking.best, NONE, 0)
         if not is_possible(graph, ranking.pool, ranking.best):
             outcome = UNSAFE
     elif outcome == UNSAFE or not split(graph, clusters, paths, shortcut.groups, sites, shortcut.doubted):
