@@ -1,22 +1,23 @@
 """Lays a timeline and its decoders out for the sliding kernels, and runs those."""
 
 import threading
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, hstack, vstack
 
 from stim_gdsbp.decoding.sliding import FRESH_TALLY, WORDS_AT_ONCE, Legend, Route, Slider, slide
 from stim_gdsbp.decoding.whole import WholeDecoder
 from stim_gdsbp.ensemble.engine import SHARED_PRIORS, EnsembleEngine
 from stim_gdsbp.ensemble.scheduler import FINISHED, run_batch
 from stim_gdsbp.kernels.engine import check_stop, indices
-from stim_gdsbp.kernels.index_set import new_index_set
 from stim_gdsbp.kernels.numba_private import address_of
 from stim_gdsbp.kernels.packed import Packed, Rows
+from stim_gdsbp.model.symptoms import mod2
 from stim_gdsbp.model.windows import Timeline
 
 _ERRORS_PER_CALL = 1 << 14
+_Spare = tuple[Packed, np.ndarray, list[tuple[Packed, Packed | None]]]  # a slider, its errors, and workspaces by cut
 
 
 class Stretch(NamedTuple):
@@ -39,16 +40,30 @@ def _rows_of(matrix: csr_array) -> Rows:
 
 
 def lay_out_route(timeline: Timeline, gives_probabilities: bool) -> Route:
-    cuts, detectors = timeline.cuts, timeline.symptoms.detectors
-    committed = [(cut.instructions + 1) * cut.is_committed for cut in cuts]
+    flipped = timeline.symptoms.detectors
+    positions = csr_array((flipped.data, timeline.short_positions[flipped.indices], flipped.indptr), flipped.shape)
     return Route(
         loops=np.array(timeline.loops, np.int64).reshape(-1, 5),
         starts=np.array(timeline.round_starts[:: timeline.stride], np.int64),
-        widths=np.array([len(cut.detectors) for cut in cuts], np.int64),
-        committed=Rows(np.cumsum([0, *map(len, committed)], dtype=np.int64), indices(np.concatenate(committed))),
-        positions=Rows(indices(detectors.indptr), indices(timeline.short_positions[detectors.indices])),
-        observables=_rows_of(timeline.symptoms.observables),
+        widths=np.array([len(cut.detectors) for cut in timeline.cuts], np.int64),
+        targets=_rows_of(csr_array(hstack([positions, timeline.symptoms.observables], "csr"))),
+        num_positions=flipped.shape[1],
         gives_probabilities=gives_probabilities,
+    )
+
+
+def _lay_out_legend(timeline: Timeline, decoders: dict[bytes, WholeDecoder]) -> Legend:
+    by_problem, tables = {name: whole.explainer.by_outcome().tocoo() for name, whole in decoders.items()}, []
+    for cut in timeline.cuts:
+        table = by_problem[cut.problem]
+        kept = cut.is_committed[table.col]
+        tables.append(
+            mod2(table.row[kept], cut.instructions[table.col[kept]], (table.shape[0], len(timeline.symptoms)))
+        )
+    return Legend(
+        first_rows=np.cumsum([0] + [table.shape[0] for table in tables], dtype=np.int64),
+        instructions=_rows_of(csr_array(vstack(tables, "csr"))),
+        longest=max(table.nnz for table in tables),
     )
 
 
@@ -56,17 +71,9 @@ class CompiledSlide:
     """Slides with no return to Python between windows. Safe to share between threads."""
 
     def __init__(self, timeline: Timeline, route: Route, decoders: dict[bytes, WholeDecoder], entry: int) -> None:
-        self._route, self._entry, self._spares = route, entry, list[tuple[Packed, np.ndarray, list]]()
-        self._engines = [whole.engine for whole in decoders.values() if isinstance(whole.engine, EnsembleEngine)]
-        tables = [whole.explainer.by_outcome() for whole in decoders.values()]
-        numbers, self._most_errors = {name: k for k, name in enumerate(decoders)}, max(t.shape[1] for t in tables)
-        for table in tables:
-            table.resize(table.shape[0], self._most_errors)
-        self._legend = Legend(
-            problems=np.array([numbers[cut.problem] for cut in timeline.cuts], np.int64),
-            first_rows=np.cumsum([0] + [table.shape[0] for table in tables], dtype=np.int64),
-            errors=_rows_of(csr_array(vstack(tables, "csr"))),
-        )
+        self._route, self._legend, self._entry = route, _lay_out_legend(timeline, decoders), entry
+        self._engines = [cast(EnsembleEngine, decoders[cut.problem].engine) for cut in timeline.cuts]
+        self._spares: list[_Spare] = []
         self.run(new_stretch(np.zeros((0, 0), np.int64), 0, 0, False), 0, 0, None)  # only compiles
 
     @classmethod
@@ -80,9 +87,10 @@ class CompiledSlide:
         entry = address_of(run_batch, (batch, *SHARED_PRIORS, 0))
         return cls(timeline, route, decoders, entry) if entry else None
 
-    def _new_slider(self) -> tuple[Packed, np.ndarray, list]:
-        workspaces = [engine.own_workspace() for engine in self._engines]
-        estimate_rows = np.diff(self._legend.first_rows) // 3 // (8 * WORDS_AT_ONCE) + 1
+    def _new_slider(self) -> _Spare:
+        by_engine = {engine: engine.own_workspace() for engine in set(self._engines)}
+        workspaces, nodes = [by_engine[engine] for engine in self._engines], np.diff(self._legend.first_rows) // 3
+        estimate_rows = nodes // (8 * WORDS_AT_ONCE) + 1
         syndrome = np.zeros(self._route.widths.max() // 64 + 1, "<i8")
         estimate = np.zeros((estimate_rows.max(), WORDS_AT_ONCE), "<i8")
         batch = self._engines[0].new_batch(np.zeros((1, 0)))
@@ -98,9 +106,9 @@ class CompiledSlide:
             syndrome_words=syndrome,
             estimate_words=estimate,
             estimate_rows=estimate_rows,
-            listed=new_index_set(self._most_errors),
-            is_on=np.zeros(self._most_errors, bool),
-            errors=np.zeros((self._most_errors + _ERRORS_PER_CALL, 2), np.int64),
+            listed=np.zeros(nodes.max() + 1, np.int64),
+            is_on=np.zeros(len(self._route.targets.starts), bool),
+            errors=np.zeros((self._legend.longest + _ERRORS_PER_CALL, 2), np.int64),
         )
         return Packed(slider), slider.errors, workspaces
 
@@ -111,11 +119,11 @@ class CompiledSlide:
             spare = self._new_slider()
         (slider, written, workspaces), (events, flips, tallies, origin, errors) = spare, stretch
         while True:
-            status, problem, count = slide(slider, events, flips, tallies, origin, first, stop)
+            status, cut, count = slide(slider, events, flips, tallies, origin, first, stop)
             if errors is not None:
                 errors.append(written[:count].copy())
             if status == FINISHED:
                 break
             check_stop(cancel)
-            self._engines[problem].meet_need(workspaces[problem], status)
+            self._engines[cut].meet_need(workspaces[cut], status)
         self._spares.append(spare)  # not after an interrupt, which may leave it half-written

@@ -14,7 +14,6 @@ from stim_gdsbp.ensemble.scheduler import FINISHED, PAUSED
 from stim_gdsbp.ensemble.shot import confidence_of
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.engine import EDGES_PER_CALL, Changes
-from stim_gdsbp.kernels.index_set import IndexSet, empty, include
 from stim_gdsbp.kernels.jit import inline, int64, kernel, uint64
 from stim_gdsbp.kernels.numba_private import call_at
 from stim_gdsbp.kernels.packed import Rows
@@ -34,18 +33,17 @@ class Route(NamedTuple):
     loops: np.ndarray  # a row for each `Loop`
     starts: np.ndarray  # by cut: the position of its first detector
     widths: np.ndarray
-    committed: Rows  # by cut, for each of its errors: 1 + its instruction if the cut commits it, and else 0
-    positions: Rows  # by instruction, as is the next
-    observables: Rows
+    targets: Rows  # by instruction: the positions that it flips, and then `num_positions` + each observable
+    num_positions: int
     gives_probabilities: bool
 
 
 class Legend(NamedTuple):
-    """Turns a problem's estimate into its errors: the XOR of a row for each node that is not 0, and one more."""
+    """Turns an estimate into the instructions to commit: the XOR of a row for each node that is not 0, and one more."""
 
-    problems: np.ndarray  # by cut
-    first_rows: np.ndarray  # by problem: that one row. The row of a node's value is 3 * node + value further on.
-    errors: Rows
+    first_rows: np.ndarray  # by cut: that one row. The row of a node's value is 3 * node + value further on.
+    instructions: Rows
+    longest: int  # no cut's rows hold more
 
 
 @dataclass
@@ -55,14 +53,14 @@ class Slider:
     route: Route
     legend: Legend
     entry: int  # the address of `run_batch`
-    spaces: np.ndarray  # by problem: the address of its workspace
+    spaces: np.ndarray  # by cut: the address of its workspace
     no_changes: Changes
-    batch: Batch  # of one shot, and wide enough for any problem
+    batch: Batch  # of one shot, and wide enough for any window
     syndrome_words: np.ndarray  # the memory of the batch's syndrome
     estimate_words: np.ndarray  # and that of its estimate, in rows of WORDS_AT_ONCE. It is zero between windows.
-    estimate_rows: np.ndarray  # by problem: how many of those it uses
-    listed: IndexSet  # errors of the window
-    is_on: np.ndarray
+    estimate_rows: np.ndarray  # by cut: how many of those it uses
+    listed: np.ndarray  # rows of the legend
+    is_on: np.ndarray  # by instruction; false between windows
     errors: np.ndarray  # rows (shot, instruction of the full model), from the start of the present call
     window: int = 0  # counted from the first that was asked for
     shot: int = 0
@@ -86,11 +84,12 @@ def _locate(route: Route, window: int) -> tuple[int, int, int]:
 
 @inline
 def _commit(route: Route, instruction: int, offset: int, events: np.ndarray, flips: np.ndarray) -> None:
-    for position in route.positions[instruction]:
-        bit = int64(position) + offset
-        events[uint64(bit >> 6)] ^= 1 << (bit & 63)
-    for observable in route.observables[instruction]:
-        flips[observable] ^= 1
+    for target in route.targets[instruction]:
+        if target < route.num_positions:
+            bit = int64(target) + offset
+            events[uint64(bit >> 6)] ^= 1 << (bit & 63)
+        else:
+            flips[uint64(target - route.num_positions)] ^= 1
 
 
 @inline
@@ -132,7 +131,7 @@ def _read_window(slider: Slider, events: np.ndarray, start: int, width: int) -> 
 
 
 @inline
-def _decode(slider: Slider, problem: int, width: int) -> int:
+def _decode(slider: Slider, cut: int, width: int) -> int:
     wide, changes, size = slider.batch, slider.no_changes, (width + 7) >> 3
     batch = Batch(
         wide.syndromes[0, :size].reshape(1, size),
@@ -147,31 +146,42 @@ def _decode(slider: Slider, problem: int, width: int) -> int:
         wide.flip_probabilities,
     )
     priors = changes.first_shot, changes.starts, changes.nodes, changes.priors
-    return call_at(slider.entry, (slider.spaces[problem], batch, *priors, int64(EDGES_PER_CALL)))
+    return call_at(slider.entry, (slider.spaces[cut], batch, *priors, int64(EDGES_PER_CALL)))
 
 
 @inline
-def _toggle_row(slider: Slider, row: int) -> None:
-    for error in slider.legend.errors[row]:
-        include(slider.listed, error)
-        slider.is_on[error] ^= True
-
-
-@inline
-def _list_errors(slider: Slider, problem: int) -> None:
-    """Empties the estimate into `listed` and `is_on`."""
-    first, words = slider.legend.first_rows[problem], slider.estimate_words
-    _toggle_row(slider, first)
-    for row in range(uint64(slider.estimate_rows[problem])):
-        anything = 0
+def _list_rows(slider: Slider, cut: int) -> int:
+    """Empties the estimate into `listed`, and returns the number of rows there."""
+    first, words, count = slider.legend.first_rows[cut], slider.estimate_words, 1
+    slider.listed[0] = first
+    for row in range(uint64(slider.estimate_rows[cut])):
+        in_use = 0
         for k in range(WORDS_AT_ONCE):
-            anything |= words[row, k]
-        if anything:
-            for k in range(WORDS_AT_ONCE):
-                while words[row, k]:
-                    node = 8 * (WORDS_AT_ONCE * int64(row) + k) + (lowest_bit(words[row, k]) >> 3)
-                    _toggle_row(slider, first + 3 * node + slider.batch.estimates[0, node])
-                    slider.batch.estimates[0, node] = 0
+            in_use |= int64(words[row, k] != 0) << k
+        while in_use:
+            k, in_use = lowest_bit(in_use), in_use & (in_use - 1)
+            word, words[row, uint64(k)] = words[row, uint64(k)], 0
+            while word:
+                byte = lowest_bit(word) >> 3
+                node, value = 8 * (WORDS_AT_ONCE * int64(row) + k) + byte, word >> 8 * byte & 3
+                slider.listed[uint64(count)], count = first + 3 * node + value, count + 1
+                word ^= value << 8 * byte
+    return count
+
+
+@inline
+def _list_errors(slider: Slider, rows: int, start: int) -> int:
+    """Writes the listed rows' instructions to `errors` from `start` on, less those that cancel. Returns the end."""
+    errors, is_on, stop, kept = slider.errors, slider.is_on, start, start
+    for k in range(uint64(rows)):
+        for instruction in slider.legend.instructions[slider.listed[k]]:
+            errors[uint64(stop), 1], stop = instruction, stop + 1
+            is_on[instruction] ^= True
+    for k in range(uint64(start), uint64(stop)):
+        instruction = errors[uint64(kept), 1] = errors[k, 1]
+        kept += is_on[uint64(instruction)]
+        is_on[uint64(instruction)] = False
+    return kept
 
 
 @kernel
@@ -180,32 +190,26 @@ def slide(
 ) -> tuple[int, int, int]:
     """Decodes and commits the windows from `first` up to `stop`, in shots whose first bit is at position `origin`.
 
-    Returns a status as `run_batch` does, the problem that has that need, and the number of rows written to `errors`.
+    Returns a status as `run_batch` does, the cut that has that need, and the number of rows written to `errors`.
     """
     route, batch, work, count = slider.route, slider.batch, EDGES_PER_CALL, 0
     while first + slider.window < stop:
         cut, detectors, instructions = _locate(route, first + slider.window)
-        problem, width, committed = slider.legend.problems[cut], route.widths[cut], route.committed[cut]
+        width = route.widths[cut]
         while slider.shot < len(events):
             shot = slider.shot
-            if work <= 0 or count + len(committed) > len(slider.errors):
-                return PAUSED, problem, count
+            if work <= 0 or count + slider.legend.longest > len(slider.errors):
+                return PAUSED, cut, count
             if not slider.is_under_way:
                 _read_window(slider, events[shot], route.starts[cut] + detectors - origin, width)
-            status = _decode(slider, problem, width)
+            status = _decode(slider, cut, width)
             slider.is_under_way = status != FINISHED
             if slider.is_under_way:
-                return status, problem, count
-            _list_errors(slider, problem)
-            for k in range(uint64(slider.listed.size)):
-                error = slider.listed.members[k]
-                if slider.is_on[error] and committed[error]:
-                    instruction = int64(committed[error]) - 1
-                    _commit(route, instruction, detectors - origin, events[shot], flips[shot])
-                    slider.errors[count, 0], slider.errors[count, 1] = shot, instruction + instructions
-                    count += 1
-                slider.is_on[error] = False
-            empty(slider.listed)
+                return status, cut, count
+            start, count = count, _list_errors(slider, _list_rows(slider, cut), count)
+            for k in range(uint64(start), uint64(count)):
+                _commit(route, slider.errors[k, 1], detectors - origin, events[shot], flips[shot])
+                slider.errors[k, 0], slider.errors[k, 1] = shot, slider.errors[k, 1] + instructions
             _add_to_tally(route, tallies[shot], batch.converged[0], batch.iterations[0], batch.error_probabilities[0])
             slider.shot, work = shot + 1, work - (1 + batch.iterations[0]) * (width + _WORK_OF_A_WINDOW)
         slider.window, slider.shot = slider.window + 1, 0

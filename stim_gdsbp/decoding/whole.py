@@ -1,5 +1,6 @@
 """Decodes whole shots on one matrix: works out each shot's priors, and hands chunks of shots to an engine."""
 
+import hashlib
 import threading
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -75,9 +76,28 @@ def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, ope
     )
 
 
+def _likeness(matrix: GDSMatrix, priors: np.ndarray, open_errors: np.ndarray) -> bytes:
+    """Equal for windows that differ only in how their errors are split into instructions, and so in rounding."""
+    nodes = nodes_of(matrix)
+    assert nodes.origin is not None
+    is_open = np.isin(nodes.origin.mechanism_of_outcome, nodes.origin.mechanism_of_instruction[open_errors])
+    sizes, (mantissas, exponents) = np.array([matrix.num_checks, matrix.num_quaternary], np.int64), np.frexp(priors)
+    parts = sizes, nodes.outcomes.keys, mantissas.astype(np.float32), exponents, is_open
+    return hashlib.sha256(b"|".join(part.tobytes() for part in parts)).digest()
+
+
 class WholeDecoder:
-    def __init__(self, matrix: GDSMatrix, algorithm: Algorithm, open_errors: np.ndarray | None = None) -> None:
-        """`open_errors` marks the instructions that flip further detectors, which a window has cut off."""
+    def __init__(
+        self,
+        matrix: GDSMatrix,
+        algorithm: Algorithm,
+        open_errors: np.ndarray | None = None,
+        engines: dict[bytes, Engine] | None = None,
+    ) -> None:
+        """`open_errors` marks the instructions that flip further detectors, which a window has cut off.
+
+        Windows that are alike share one of the `engines`, which saves memory and keeps the CPU's cache warm.
+        """
         self.matrix = matrix
         self.num_detectors, self.num_observables = matrix.num_checks, matrix.num_observables
         self._origin = nodes_of(matrix).origin
@@ -85,7 +105,10 @@ class WholeDecoder:
         self._heralds = matrix.heralds
         self._not_heralds = np.packbits(np.bincount(self._heralds, minlength=matrix.num_checks) == 0, bitorder="little")
         self._priors = Priors(matrix, getattr(algorithm, "fixed_prior", None))
-        self.engine = _engine_for(algorithm, matrix, self._priors.shared, open_errors)
+        engines = {} if engines is None else engines
+        name = b"" if open_errors is None else _likeness(matrix, self._priors.shared, open_errors)
+        self.engine = engines.get(name) or _engine_for(algorithm, matrix, self._priors.shared, open_errors)
+        engines[name] = self.engine
         # With no shots this only compiles, which sinter then leaves out of its timing.
         self.engine.run(self.engine.new_batch(np.zeros((0, len(self._not_heralds)))), None, None)
         self._quiet_answer: dict[Request, Answers] = {}

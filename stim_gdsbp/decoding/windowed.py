@@ -12,7 +12,7 @@ from stim_gdsbp.decoding.slider import CompiledSlide, Stretch, lay_out_route, ne
 from stim_gdsbp.decoding.sliding import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
 from stim_gdsbp.decoding.whole import Answers, Explanation, Request, WholeDecoder, concatenate
 from stim_gdsbp.decoding.window_priors import WindowPriors
-from stim_gdsbp.kernels.engine import check_stop
+from stim_gdsbp.kernels.engine import Engine, check_stop
 from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import matrix_of
 from stim_gdsbp.model.windows import Place, Problem, Timeline, cut_short
@@ -34,6 +34,7 @@ class WindowedDecoder:
         self.num_detectors, self.num_observables = timeline.extent.detectors, timeline.symptoms.observables.shape[1]
         self.num_errors: int | None = timeline.extent.errors
         self.decoders: dict[bytes, WholeDecoder] = {} if relative is None else relative.decoders
+        self._engines: dict[bytes, Engine] = {} if relative is None else relative._engines
         self._alarm: Alarm = alarm_for_shots(has_windows=True) if relative is None else relative._alarm
         self._route = Packed(lay_out_route(timeline, self.gives_probabilities))
         self._compiled: CompiledSlide | None = None
@@ -50,7 +51,7 @@ class WindowedDecoder:
     def _decoder_for(self, name: bytes, problem: Problem) -> WholeDecoder:
         if name not in self.decoders:
             matrix = matrix_of(problem.errors, problem.heralds)
-            self.decoders.setdefault(name, WholeDecoder(matrix, self.algorithm, problem.is_open))
+            self.decoders.setdefault(name, WholeDecoder(matrix, self.algorithm, problem.is_open, self._engines))
         return self.decoders[name]
 
     def slide(
