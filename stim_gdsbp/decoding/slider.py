@@ -1,7 +1,7 @@
 """Lays a timeline and its decoders out for the sliding kernels, and runs those."""
 
 import threading
-from typing import NamedTuple, cast
+from typing import NamedTuple, NoReturn, cast
 
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
@@ -75,6 +75,9 @@ class CompiledSlide:
         self._engines = [cast(EnsembleEngine, decoders[cut.problem].engine) for cut in timeline.cuts]
         self._spares: list[_Spare] = []
         self.run(new_stretch(np.zeros((0, 0), np.int64), 0, 0, False), 0, 0, None)  # only compiles
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("A stream holds addresses, so it cannot be pickled or copied deeply. copy.copy forks one.")
 
     @classmethod
     def if_possible(

@@ -11,7 +11,7 @@ from stim_gdsbp import _validate
 from stim_gdsbp.decoding import own_priors
 from stim_gdsbp.decoding.algorithms import refuse_fixed_prior
 from stim_gdsbp.decoding.open_end import OpenEnd
-from stim_gdsbp.decoding.round_events import as_bits, as_bytes
+from stim_gdsbp.decoding.round_events import bits_of, packed_events, unpacked_events
 from stim_gdsbp.decoding.slider import Stretch, new_stretch
 from stim_gdsbp.decoding.window_priors import WindowPriors
 from stim_gdsbp.decoding.windowed import WindowedDecoder
@@ -48,6 +48,7 @@ class Stream:
         self._rounds = self._arrived = 0  # rounds and detectors so far
         self._window = self._origin = 0  # the next to be decoded, and the position at which it starts
         self._events = 0  # a bit for each position from there on, less what has been committed
+        self._recent = b""  # the last events to arrive, which are not among those bits yet
         self._due = self._due_at(0)
         self._priors: WindowPriors | None = None
         self._prediction = np.zeros(decoder.num_observables, np.uint8)
@@ -78,13 +79,17 @@ class Stream:
                 the round in which its error starts, and the answer is the batch's.
         """
         self._require_more()
-        bits, count = as_bits(events)
-        if count != (expected := self._timeline.start_of(self._rounds + 1) - self._arrived):
+        given, rounds = unpacked_events(events), self._rounds + 1
+        count, arrived = len(given), self._timeline.start_of(rounds)
+        if count != (expected := arrived - self._arrived):
             advice = " For several rounds, use push_rounds." if count > expected else ""
             if self._open_end is not None and count < expected:
                 advice = " Give the final readout to finish."
             raise ValueError(f"Round {self._rounds} has {expected} detectors, but {count} events were given.{advice}")
-        return self._take(bits, count, self._rounds + 1, prior_changes)
+        if arrived < self._due and prior_changes is None:
+            self._recent, self._arrived, self._rounds = self._recent + given, arrived, rounds
+            return None
+        return self._take(self._events_with(given), arrived, rounds, prior_changes)
 
     def push_rounds(
         self, events: Any, *, bit_packed: bool = False, rounds: int | None = None, prior_changes: Any = None
@@ -99,8 +104,8 @@ class Stream:
         """
         self._require_more()
         timeline = self._timeline
-        bits, most = as_bytes(events) if bit_packed else as_bits(events)
-        fewest = max(most - 7, 0) if bit_packed else most
+        given = packed_events(events) if bit_packed else unpacked_events(events)
+        fewest, most = (max(8 * len(given) - 7, 0), 8 * len(given)) if bit_packed else (len(given), len(given))
         if rounds is None:
             stop = timeline.rounds_within(self._arrived + most)
             if bit_packed and stop > self._rounds and timeline.start_of(stop - 1) - self._arrived >= fewest:
@@ -109,16 +114,19 @@ class Stream:
             stop = self._rounds + _validate.integer("rounds", rounds, 0, timeline.num_rounds - self._rounds)
         count = timeline.start_of(stop) - self._arrived
         if not fewest <= count <= most:
-            given = f"{most // 8} bytes" if bit_packed else f"{most} events"
+            amount = f"{len(given)} {'bytes' if bit_packed else 'events'}"
             advice = "Give whole rounds" + " and then call finish" * (self._open_end is not None)
             if stop == timeline.num_rounds:
                 advice = "The model ends there. For any number of rounds, use stream(open_ended=True)"
             raise ValueError(
-                f"The next {stop - self._rounds} rounds have {count} detectors, but {given} were given. {advice}."
+                f"The next {stop - self._rounds} rounds have {count} detectors, but {amount} were given. {advice}."
             )
-        if bits >> count:
+        if not bit_packed:
+            return self._take(self._events_with(given), self._arrived + count, stop, prior_changes)
+        if (bits := int.from_bytes(given, "little")) >> count:
             raise ValueError(f"A bit is set past the {count} detectors of these rounds. Pack the lowest bit first.")
-        return self._take(bits, count, stop, prior_changes)
+        joined = self._events_with(b"") ^ bits << (self._arrived - self._origin)
+        return self._take(joined, self._arrived + count, stop, prior_changes)
 
     def finish(self, events: Any, *, prior_changes: Any = None) -> Commit:
         """Ends an open-ended stream, and returns its last commit.
@@ -130,19 +138,18 @@ class Stream:
         self._require_more()
         if self._open_end is None:
             raise ValueError("This stream ends with its model, so push the last round. Or use stream(open_ended=True).")
-        bits, count = as_bits(events)
-        total = self._arrived + count
+        readout = unpacked_events(events)
+        total = self._arrived + len(readout)
         window = max(self._windows_within(total - self._lag), self._window)
         ending = self._open_end.ending(window, self._arrived, total)
         decoder, stride = ending.decoder, self._timeline.stride
-        priors = self._with_changes(prior_changes, ending.instructions + (decoder.num_errors or 0))
-        stretch = self._stretch(self._events ^ bits << (self._arrived - self._origin), total)
+        given = self._checked(prior_changes, ending.instructions + (decoder.num_errors or 0))
+        stretch, priors = self._stretch(self._events_with(readout), total), self._with_changes(given)
         self._decoder.slide(stretch, self._window, window, priors, None, self._has_failed)
 
         pushed = self._priors and self._still_needed(self._priors, window)
         late = pushed and self._open_end.carried_over(pushed, ending)
-        if prior_changes is not None:
-            given = self._checked(prior_changes, ending.instructions + (decoder.num_errors or 0))
+        if given is not None:
             late = dataclasses.replace(given, instructions=given.instructions - ending.instructions).after(late)
         last = stretch._replace(origin=stretch.origin - ending.detectors, errors=[])
         decoder.slide(last, window - ending.windows, decoder.timeline.num_windows, late, None, self._has_failed)
@@ -158,13 +165,17 @@ class Stream:
         """
         if self._is_finished:
             return self.prediction
-        stretch, window = self._stretch(self._events, self._arrived), self._windows_within(self._arrived)
+        stretch, window = self._stretch(self._events_with(b""), self._arrived), self._windows_within(self._arrived)
         self._decoder.slide(stretch, self._window, window, self._priors, None, self._has_failed)
         return self._prediction ^ stretch.flips[0] ^ self._decoder.guess(stretch, window, self._arrived, self._priors)
 
     def _require_more(self) -> None:
         if self._is_finished:
             raise ValueError("The stream has had every round of the model. For another shot, call stream() again.")
+
+    def _events_with(self, unpacked: bytes) -> int:
+        """The bits of all that has arrived, and then of these."""
+        return self._events ^ bits_of(self._recent + unpacked) << (self._arrived - len(self._recent) - self._origin)
 
     def _due_at(self, window: int) -> int:
         """The number of detectors with which a window can be decoded."""
@@ -177,22 +188,22 @@ class Stream:
             return timeline.num_windows
         return max((rounds - timeline.size) // timeline.stride + 1, 0)
 
-    def _checked(self, prior_changes: Any, num_errors: int | None) -> WindowPriors:
+    def _checked(self, prior_changes: Any, num_errors: int | None) -> WindowPriors | None:
+        if prior_changes is None:
+            return None
         refuse_fixed_prior(self._decoder.algorithm)
         if num_errors is None:  # any number of columns will do
             num_errors = prior_changes.shape[-1] if scipy.sparse.issparse(prior_changes) else 0
-        return WindowPriors.of(own_priors.checked(None, prior_changes, (1, num_errors)))
-
-    def _with_changes(self, prior_changes: Any, num_errors: int | None) -> WindowPriors | None:
-        if prior_changes is None:
-            return self._priors
-        given = self._checked(prior_changes, num_errors)
+        given = WindowPriors.of(own_priors.checked(None, prior_changes, (1, num_errors)))
         if len(late := self._timeline.committed_before(self._window, given.instructions)):
             raise ValueError(
                 f"prior_changes comes too late for error {late[0]}, whose round has been committed. "
                 "Give each change no later than the round in which its error starts."
             )
-        return given.after(self._priors)
+        return given
+
+    def _with_changes(self, given: WindowPriors | None) -> WindowPriors | None:
+        return self._priors if given is None else given.after(self._priors)
 
     def _still_needed(self, priors: WindowPriors, window: int) -> WindowPriors | None:
         first = int(np.searchsorted(priors.instructions, self._timeline.lowest_instruction(window)))
@@ -218,14 +229,15 @@ class Stream:
             error_probability=wrong if self._decoder.gives_probabilities else None,
         )
 
-    def _take(self, bits: int, count: int, rounds: int, prior_changes: Any) -> Commit | None:
+    def _take(self, events: int, arrived: int, rounds: int, prior_changes: Any) -> Commit | None:
         """Nothing of the stream is changed until all that can fail is done."""
         priors, timeline = self._priors, self._timeline
         if prior_changes is not None:
-            priors = self._with_changes(prior_changes, None if self._open_end else self._decoder.num_errors)
-        events, arrived = self._events ^ bits << (self._arrived - self._origin), self._arrived + count
+            priors = self._with_changes(
+                self._checked(prior_changes, None if self._open_end else self._decoder.num_errors)
+            )
         if arrived < self._due:
-            self._events, self._arrived, self._rounds, self._priors = events, arrived, rounds, priors
+            self._events, self._recent, self._arrived, self._rounds, self._priors = events, b"", arrived, rounds, priors
             return None
         stretch, window = self._stretch(events, arrived), self._windows_within(arrived - self._lag)
         self._decoder.slide(stretch, self._window, window, priors, None, self._has_failed)
@@ -236,7 +248,7 @@ class Stream:
         priors = None if is_finished else priors and self._still_needed(priors, window)
         prediction, has_failed = self._prediction ^ commit.observables, self._has_failed or not commit.converged
 
-        self._events, self._arrived, self._rounds, self._priors = events, arrived, rounds, priors
+        self._events, self._recent, self._arrived, self._rounds, self._priors = events, b"", arrived, rounds, priors
         self._window, self._origin, self._due = window, origin, due
         self._prediction, self._has_failed, self._is_finished = prediction, has_failed, is_finished
         return commit

@@ -80,7 +80,7 @@ class WindowedDecoder:
         self, compiled: CompiledSlide, stretch: Stretch, first: int, stop: int, cancel: threading.Event | None
     ) -> None:
         compiled.run(stretch, first, stop, cancel)
-        if np.count_nonzero(stretch.tallies[:, FAILURES]):  # the ensemble solves all that can be solved
+        if any(stretch.tallies[:, FAILURES].tolist()):  # the ensemble solves all that can be solved
             self._alarm.sound()
 
     def _step(
