@@ -130,7 +130,7 @@ def staggered(repetitions):
     return stim.DetectorErrorModel(f"detector(1, -1) D1\nrepeat {repetitions} {{\n{body}}}\n{ending}")
 
 
-@pytest.mark.parametrize("dem", [model(surface(3, 0.01, rounds=51)), staggered(45)], ids=["surface", "staggered"])
+@pytest.mark.parametrize("dem", [model(surface(3, 0.01, rounds=71)), staggered(45)], ids=["surface", "staggered"])
 def test_windows_commit_what_a_plain_loop_does(dem):
     times = dem.get_detector_coordinates()
     rounds = np.unique([times[k][-1] for k in range(dem.num_detectors)], return_inverse=True)[1]
