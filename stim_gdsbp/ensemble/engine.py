@@ -38,10 +38,16 @@ def _open_outcomes(matrix: GDSMatrix, open_errors: np.ndarray | None) -> np.ndar
 
 class EnsembleEngine(Engine):
     def __init__(
-        self, matrix: GDSMatrix, settings: Settings, priors: np.ndarray, open_errors: np.ndarray | None
+        self,
+        matrix: GDSMatrix,
+        settings: Settings,
+        priors: np.ndarray,
+        open_errors: np.ndarray | None,
+        num_due: int | None = None,
     ) -> None:
-        """`priors` has one shot, with the model's priors."""
+        """`priors` has one shot, with the model's priors. A window needs only its first `num_due` checks explained."""
         super().__init__(matrix)
+        self._num_due = matrix.num_checks if num_due is None else num_due
         nodes = nodes_of(matrix)
         rates = priors[0][nodes.node_and_value()]
         factoring = self._factoring = factor(
@@ -69,6 +75,7 @@ class EnsembleEngine(Engine):
             search=new_search(graph, settings.search),
             gaps=new_gaps(self._factoring, graph, settings.gaps) if with_gaps else None,
             summed_lead=settings.trellis.close_lead,
+            num_due=self._num_due,
         )
         return Packed(space), Packed(new_sums(graph, settings.trellis)) if space.summed_lead else None
 

@@ -109,7 +109,10 @@ def run_batch(
     while work > 0:
         shot = start + space.shot
         if space.stage == _NEXT_GROUP and sites.first < sites.count:
-            _start_group(space, batch)
+            if sites.checks[sites.first] < space.num_due:
+                _start_group(space, batch)
+            else:
+                sites.first = sites.stops[sites.first]
         elif space.stage == _NEXT_GROUP:
             if space.bundle == bundles - 1:
                 finish_answer(batch, shot)

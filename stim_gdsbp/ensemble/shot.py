@@ -37,6 +37,7 @@ class Workspace:
     search: Search
     gaps: Gaps | None  # only a call that asks for gaps compiles the code for them
     summed_lead: float  # a closer call is handed to the trellis
+    num_due: int  # a group with only later checks is left for the next window
     stage: int = 0
     shot: int = 0  # counted from the start of the call
     bundle: int = 0
