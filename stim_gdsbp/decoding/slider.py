@@ -52,10 +52,10 @@ def lay_out_route(timeline: Timeline, gives_probabilities: bool) -> Route:
     )
 
 
-def _lay_out_legend(timeline: Timeline, decoders: dict[bytes, WholeDecoder]) -> Legend:
-    by_problem, tables = {name: whole.explainer.by_outcome().tocoo() for name, whole in decoders.items()}, []
-    for cut in timeline.cuts:
-        table = by_problem[cut.problem]
+def _lay_out_legend(timeline: Timeline, decoders: list[WholeDecoder]) -> Legend:
+    by_decoder, tables = {whole: whole.explainer.by_outcome().tocoo() for whole in set(decoders)}, []
+    for cut, whole in zip(timeline.cuts, decoders):
+        table = by_decoder[whole]
         kept = cut.is_committed[table.col]
         tables.append(
             mod2(table.row[kept], cut.instructions[table.col[kept]], (table.shape[0], len(timeline.symptoms)))
@@ -70,9 +70,9 @@ def _lay_out_legend(timeline: Timeline, decoders: dict[bytes, WholeDecoder]) -> 
 class CompiledSlide:
     """Slides with no return to Python between windows. Safe to share between threads."""
 
-    def __init__(self, timeline: Timeline, route: Route, decoders: dict[bytes, WholeDecoder], entry: int) -> None:
+    def __init__(self, timeline: Timeline, route: Route, decoders: list[WholeDecoder], entry: int) -> None:
         self._route, self._legend, self._entry = route, _lay_out_legend(timeline, decoders), entry
-        self._engines = [cast(EnsembleEngine, decoders[cut.problem].engine) for cut in timeline.cuts]
+        self._engines = [cast(EnsembleEngine, whole.engine) for whole in decoders]
         self._spares: list[_Spare] = []
         self.run(new_stretch(np.zeros((0, 0), np.int64), 0, 0, False), 0, 0, None)  # only compiles
 
@@ -80,13 +80,11 @@ class CompiledSlide:
         raise TypeError("A stream holds addresses, so it cannot be pickled or copied deeply. copy.copy forks one.")
 
     @classmethod
-    def if_possible(
-        cls, timeline: Timeline, route: Route, decoders: dict[bytes, WholeDecoder]
-    ) -> "CompiledSlide | None":
-        """It takes the ensemble, and no heralds, since they change the priors."""
-        if not route.gives_probabilities or any(len(whole.matrix.heralds) for whole in decoders.values()):
+    def if_possible(cls, timeline: Timeline, route: Route, decoders: list[WholeDecoder]) -> "CompiledSlide | None":
+        """Given a decoder for each cut. It takes the ensemble, and no heralds, since they change the priors."""
+        if not route.gives_probabilities or any(len(whole.matrix.heralds) for whole in decoders):
             return None
-        batch = next(iter(decoders.values())).engine.new_batch(np.zeros((0, 0)))
+        batch = decoders[0].engine.new_batch(np.zeros((0, 0)))
         entry = address_of(run_batch, (batch, *SHARED_PRIORS, 0))
         return cls(timeline, route, decoders, entry) if entry else None
 

@@ -54,16 +54,24 @@ class Explanation(NamedTuple):
     instructions: np.ndarray  # beside `shots`, ascending within each
 
 
+class AsWindow(NamedTuple):
+    """What a decoder must know if its matrix is that of a window."""
+
+    open_errors: np.ndarray  # marks the instructions that flip further detectors, which have been cut off
+    num_due: int  # the first so many detectors are in the rounds that it commits
+    engines: dict[bytes, Engine]  # windows that are alike share one, which keeps the CPU's cache warm
+
+
 def concatenate(parts: list[Answers]) -> Answers:
     return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts)))
 
 
-def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, open_errors: np.ndarray | None) -> Engine:
+def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, window: AsWindow | None) -> Engine:
     if isinstance(algorithm, Ensemble):
-        return EnsembleEngine(
-            matrix, settings_for(algorithm.preset, float(algorithm.effort), algorithm.seed), priors, open_errors
-        )
-    is_whole_model = nodes_of(matrix).origin is not None and open_errors is None
+        settings = settings_for(algorithm.preset, float(algorithm.effort), algorithm.seed)
+        open_errors, num_due = (window.open_errors, window.num_due) if window else (None, None)
+        return EnsembleEngine(matrix, settings, priors, open_errors, num_due)
+    is_whole_model = nodes_of(matrix).origin is not None and window is None
     return MBPEngine(
         matrix,
         priors,
@@ -76,28 +84,19 @@ def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, ope
     )
 
 
-def _likeness(matrix: GDSMatrix, priors: np.ndarray, open_errors: np.ndarray) -> bytes:
+def _likeness(matrix: GDSMatrix, priors: np.ndarray, window: AsWindow) -> bytes:
     """Equal for windows that differ only in how their errors are split into instructions, and so in rounding."""
     nodes = nodes_of(matrix)
     assert nodes.origin is not None
-    is_open = np.isin(nodes.origin.mechanism_of_outcome, nodes.origin.mechanism_of_instruction[open_errors])
-    sizes, (mantissas, exponents) = np.array([matrix.num_checks, matrix.num_quaternary], np.int64), np.frexp(priors)
+    is_open = np.isin(nodes.origin.mechanism_of_outcome, nodes.origin.mechanism_of_instruction[window.open_errors])
+    sizes = np.array([matrix.num_checks, matrix.num_quaternary, window.num_due], np.int64)
+    mantissas, exponents = np.frexp(priors)
     parts = sizes, nodes.outcomes.keys, mantissas.astype(np.float32), exponents, is_open
     return hashlib.sha256(b"|".join(part.tobytes() for part in parts)).digest()
 
 
 class WholeDecoder:
-    def __init__(
-        self,
-        matrix: GDSMatrix,
-        algorithm: Algorithm,
-        open_errors: np.ndarray | None = None,
-        engines: dict[bytes, Engine] | None = None,
-    ) -> None:
-        """`open_errors` marks the instructions that flip further detectors, which a window has cut off.
-
-        Windows that are alike share one of the `engines`, which saves memory and keeps the CPU's cache warm.
-        """
+    def __init__(self, matrix: GDSMatrix, algorithm: Algorithm, window: AsWindow | None = None) -> None:
         self.matrix = matrix
         self.num_detectors, self.num_observables = matrix.num_checks, matrix.num_observables
         self._origin = nodes_of(matrix).origin
@@ -105,15 +104,14 @@ class WholeDecoder:
         self._heralds = matrix.heralds
         self._not_heralds = np.packbits(np.bincount(self._heralds, minlength=matrix.num_checks) == 0, bitorder="little")
         self._priors = Priors(matrix, getattr(algorithm, "fixed_prior", None))
-        engines = {} if engines is None else engines
-        name = b"" if open_errors is None else _likeness(matrix, self._priors.shared, open_errors)
-        self.engine = engines.get(name) or _engine_for(algorithm, matrix, self._priors.shared, open_errors)
+        engines, name = (window.engines, _likeness(matrix, self._priors.shared, window)) if window else ({}, b"")
+        self.engine = engines.get(name) or _engine_for(algorithm, matrix, self._priors.shared, window)
         engines[name] = self.engine
         # With no shots this only compiles, which sinter then leaves out of its timing.
         self.engine.run(self.engine.new_batch(np.zeros((0, len(self._not_heralds)))), None, None)
         self._quiet_answer: dict[Request, Answers] = {}
         self.verdicts = Verdicts(matrix, algorithm, self._priors.shared[0])
-        self._alarm = alarm_for_shots(has_windows=False) if open_errors is None else None  # windows share their own
+        self._alarm = alarm_for_shots(has_windows=False) if window is None else None  # windows share their own
 
     def _chunks(self, shots: int, by_node: bool) -> list[slice]:
         size = _MOST_SHOTS

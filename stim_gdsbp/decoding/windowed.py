@@ -10,12 +10,12 @@ from stim_gdsbp.decoding.impossible import Alarm, alarm_for_shots
 from stim_gdsbp.decoding.own_priors import OwnProbabilities
 from stim_gdsbp.decoding.slider import CompiledSlide, Stretch, lay_out_route, new_stretch
 from stim_gdsbp.decoding.sliding import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
-from stim_gdsbp.decoding.whole import Answers, Explanation, Request, WholeDecoder, concatenate
+from stim_gdsbp.decoding.whole import Answers, AsWindow, Explanation, Request, WholeDecoder, concatenate
 from stim_gdsbp.decoding.window_priors import WindowPriors
 from stim_gdsbp.kernels.engine import Engine, check_stop
 from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import matrix_of
-from stim_gdsbp.model.windows import Place, Problem, Timeline, cut_short
+from stim_gdsbp.model.windows import Cut, Place, Problem, Timeline, cut_short
 
 _SHOTS_PER_PASS = 1024
 
@@ -33,7 +33,7 @@ class WindowedDecoder:
         self.timeline, self.algorithm, self.gives_probabilities = timeline, algorithm, isinstance(algorithm, Ensemble)
         self.num_detectors, self.num_observables = timeline.extent.detectors, timeline.symptoms.observables.shape[1]
         self.num_errors: int | None = timeline.extent.errors
-        self.decoders: dict[bytes, WholeDecoder] = {} if relative is None else relative.decoders
+        self.decoders: dict[tuple[bytes, int], WholeDecoder] = {} if relative is None else relative.decoders
         self._engines: dict[bytes, Engine] = {} if relative is None else relative._engines
         self._alarm: Alarm = alarm_for_shots(has_windows=True) if relative is None else relative._alarm
         self._route = Packed(lay_out_route(timeline, self.gives_probabilities))
@@ -41,18 +41,25 @@ class WindowedDecoder:
 
     def prepared(self) -> "WindowedDecoder":
         """Builds and compiles for every window. Without this, each is built on first use and decoded from Python."""
-        decoders = {name: self._decoder_for(name, problem) for name, problem in self.timeline.problems.items()}
+        decoders = [self._decoder_of(cut) for cut in self.timeline.cuts]
         self._compiled = CompiledSlide.if_possible(self.timeline, self._route.contents, decoders)
         if self._compiled is None:
             nothing = self._stretch_of(np.zeros((0, 0), np.uint8), False)
             commit_window(self._route, *nothing[:3], 0, np.zeros((0, 2), np.int64), nothing.tallies)
         return self
 
-    def _decoder_for(self, name: bytes, problem: Problem) -> WholeDecoder:
-        if name not in self.decoders:
-            matrix = matrix_of(problem.errors, problem.heralds)
-            self.decoders.setdefault(name, WholeDecoder(matrix, self.algorithm, problem.is_open, self._engines))
-        return self.decoders[name]
+    def _decoder_for(self, name: bytes, problem: Problem, num_due: int) -> WholeDecoder:
+        if (name, num_due) not in self.decoders:
+            matrix, window = (
+                matrix_of(problem.errors, problem.heralds),
+                AsWindow(problem.is_open, num_due, self._engines),
+            )
+            self.decoders[name, num_due] = WholeDecoder(matrix, self.algorithm, window)
+        return self.decoders[name, num_due]
+
+    def _decoder_of(self, cut: Cut) -> WholeDecoder:
+        num_due = int(cut.round_starts[-1 if cut.is_last else self.timeline.stride])
+        return self._decoder_for(cut.problem, self.timeline.problems[cut.problem], num_due)
 
     def slide(
         self,
@@ -91,7 +98,7 @@ class WindowedDecoder:
         cancel: threading.Event | None,
         has_failed: bool,
     ) -> None:
-        cut, decoder = place.cut, self._decoder_for(place.cut.problem, self.timeline.problems[place.cut.problem])
+        cut, decoder = place.cut, self._decoder_of(place.cut)
         syndromes = _syndromes(stretch, place.start, len(cut.detectors))
         answers, shots, errors = decoder.explain(syndromes, own, Request(stop=cancel))
         # A window that did not converge can leave the next an impossible syndrome, though the shot is possible.
@@ -112,7 +119,9 @@ class WindowedDecoder:
         problem, kept = cut_short(self.timeline.problems[place.cut.problem], end - place.start)
         own = priors.of_instructions(place.cut.instructions[kept] + place.instruction_offset) if priors else None
         syndromes = _syndromes(stretch, place.start, end - place.start)
-        packed = self._decoder_for(problem.name, problem).decode(syndromes, own, Request()).predictions
+        packed = (
+            self._decoder_for(problem.name, problem, end - place.start).decode(syndromes, own, Request()).predictions
+        )
         return np.unpackbits(packed[0], count=self.num_observables, bitorder="little")
 
     def _stretch_of(self, shots: np.ndarray, wants_errors: bool) -> Stretch:
