@@ -82,7 +82,8 @@ class OpenEnd:
             raise ValueError(
                 f"The model cannot end after {total} detectors, of which {total - pushed} were given to finish. Its "
                 f"last round has {len(timeline.detectors_of(timeline.num_rounds - 1))}. Give finish the events of all "
-                "the detectors that have not been pushed, and check that enough rounds have run."
+                "the detectors that have not been pushed. Check too that enough rounds have run, and that they fill "
+                "whole repetitions of the repeat block if its rounds differ from each other."
             ) from None
         held = range(window * running.stride, running.rounds_within(pushed))
         if len(held) and not (running.is_in_order and decoder.timeline.is_in_order):
