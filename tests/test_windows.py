@@ -1,4 +1,5 @@
 import pickle
+import threading
 import tracemalloc
 import warnings
 
@@ -9,6 +10,7 @@ import stim
 from helpers import ALGORITHMS, mechanisms, mistakes, model, random_model, replay, sample, surface, toric
 
 import stim_gdsbp as gds
+from stim_gdsbp.kernels.engine import Cancelled
 
 pytestmark = pytest.mark.filterwarnings("ignore:Window.* is too short")
 
@@ -173,6 +175,16 @@ def test_so_it_does_for_odd_models_and_impossible_shots(monkeypatch):
         shots = random.random((4, 70)) < 0.1
         compiled += assert_slides_alike_from_python(monkeypatch, dem, "gds-ensemble-fast", window, shots)
     assert compiled > 15
+
+
+def test_windows_stay_compiled_after_gaps_and_pause_to_see_whether_to_stop():
+    gds.Decoder.from_stim_circuit(surface(3, 0.01), "gds-ensemble").decode_detailed(np.ones((1, 24)), gaps=True)
+    core = gds.Decoder.from_stim_circuit(toric(4, 0.01, 10**12), "gds-ensemble", window=gds.Window(8, 4))._core
+    stretch, stop = core._stretch_of(np.zeros((1, 10**6), np.uint8), False), threading.Event()
+    stop.set()
+    with pytest.raises(Cancelled):
+        core._compiled.run(stretch, 0, 10**5, stop)
+    assert not core._compiled._spares  # a workspace that was left halfway is not used again
 
 
 def test_more_shots_and_errors_than_one_call_holds():

@@ -70,11 +70,10 @@ def _lay_out_legend(timeline: Timeline, decoders: list[WholeDecoder]) -> Legend:
 class CompiledSlide:
     """Slides with no return to Python between windows. Safe to share between threads."""
 
-    def __init__(self, timeline: Timeline, route: Route, decoders: list[WholeDecoder], entry: int) -> None:
-        self._route, self._legend, self._entry = route, _lay_out_legend(timeline, decoders), entry
+    def __init__(self, timeline: Timeline, route: Route, decoders: list[WholeDecoder]) -> None:
+        self._route, self._legend = route, _lay_out_legend(timeline, decoders)
         self._engines = [cast(EnsembleEngine, whole.engine) for whole in decoders]
-        self._spares: list[_Spare] = []
-        self.run(new_stretch(np.zeros((0, 0), np.int64), 0, 0, False), 0, 0, None)  # only compiles
+        self._spares = [self._new_slider()]
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("A stream holds addresses, so it cannot be pickled or copied deeply. copy.copy forks one.")
@@ -84,9 +83,11 @@ class CompiledSlide:
         """Given a decoder for each cut. It takes the ensemble, and no heralds, since they change the priors."""
         if not route.gives_probabilities or any(len(whole.matrix.heralds) for whole in decoders):
             return None
-        batch = decoders[0].engine.new_batch(np.zeros((0, 0)))
-        entry = address_of(run_batch, (batch, *SHARED_PRIORS, 0))
-        return cls(timeline, route, decoders, entry) if entry else None
+        compiled = cls(timeline, route, decoders)
+        if not compiled._spares[0][0].addresses.all():
+            return None
+        compiled.run(new_stretch(np.zeros((0, 0), np.int64), 0, 0, False), 0, 0, None)  # only compiles
+        return compiled
 
     def _new_slider(self) -> _Spare:
         by_engine = {engine: engine.own_workspace() for engine in set(self._engines)}
@@ -95,11 +96,11 @@ class CompiledSlide:
         syndrome = np.zeros(self._route.widths.max() // 64 + 1, "<i8")
         estimate = np.zeros((estimate_rows.max(), WORDS_AT_ONCE), "<i8")
         batch = self._engines[0].new_batch(np.zeros((1, 0)))
+        entries = {space: address_of(run_batch, (space, batch, *SHARED_PRIORS, 0)) for space, _ in by_engine.values()}
         slider = Slider(
             route=self._route,
             legend=self._legend,
-            entry=self._entry,
-            spaces=np.array([space.address for space, _ in workspaces], np.int64),
+            addresses=np.array([(entries[space], space.address) for space, _ in workspaces], np.int64),
             no_changes=SHARED_PRIORS,
             batch=batch._replace(
                 syndromes=syndrome.view(np.uint8)[None], estimates=estimate.view(np.uint8).reshape(1, -1)

@@ -52,8 +52,7 @@ class Slider:
 
     route: Route
     legend: Legend
-    entry: int  # the address of `run_batch`
-    spaces: np.ndarray  # by cut: the address of its workspace
+    addresses: np.ndarray  # by cut: that of `run_batch`, and that of its workspace
     no_changes: Changes
     batch: Batch  # of one shot, and wide enough for any window
     syndrome_words: np.ndarray  # the memory of the batch's syndrome
@@ -146,7 +145,7 @@ def _decode(slider: Slider, cut: int, width: int) -> int:
         wide.flip_probabilities,
     )
     priors = changes.first_shot, changes.starts, changes.nodes, changes.priors
-    return call_at(slider.entry, (slider.spaces[cut], batch, *priors, int64(EDGES_PER_CALL)))
+    return call_at(slider.addresses[cut, 0], (slider.addresses[cut, 1], batch, *priors, int64(EDGES_PER_CALL)))
 
 
 @inline

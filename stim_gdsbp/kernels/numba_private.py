@@ -193,18 +193,16 @@ def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any])
     return builder.insert_value(array, items, place("nitems"))
 
 
-def address_of(kernel: Any, later_arguments: tuple[Any, ...]) -> int:
-    """The machine code of a kernel that has been compiled, for `call_at`. It is 0 if this numba does not tell.
+def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
+    """For `call_at`: the machine code of a kernel that has been called with such arguments, and returns an integer.
 
-    The kernel must take a packed record and then arguments of these types, and return an integer.
+    It is 0 if this numba does not tell.
     """
     try:
-        (compiled,) = kernel.overloads.values()
-        signature, convention = compiled.signature, kernel.targetctx.call_conv
-        is_as_expected = signature.args[1:] == tuple(map(numba.typeof, later_arguments))
-        if is_as_expected and signature.return_type == numba.int64 and hasattr(convention, "call_function"):
+        compiled = kernel.overloads[tuple(map(numba.typeof, arguments))]
+        if compiled.signature.return_type == numba.int64 and hasattr(kernel.targetctx.call_conv, "call_function"):
             return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-    except (AttributeError, ValueError):
+    except (AttributeError, KeyError):
         pass
     return 0
 
