@@ -93,8 +93,8 @@ class CompiledSlide:
         by_engine = {engine: engine.own_workspace() for engine in set(self._engines)}
         workspaces, nodes = [by_engine[engine] for engine in self._engines], np.diff(self._legend.first_rows) // 3
         estimate_rows = nodes // (8 * WORDS_AT_ONCE) + 1
-        syndrome = np.zeros(self._route.widths.max() // 64 + 1, "<i8")
-        estimate = np.zeros((estimate_rows.max(), WORDS_AT_ONCE), "<i8")
+        syndrome = np.zeros(self._route.widths.max() // 64 + 1, np.int64)
+        estimate = np.zeros((estimate_rows.max(), WORDS_AT_ONCE), np.int64)
         batch = self._engines[0].new_batch(np.zeros((1, 0)))
         entries = {space: address_of(run_batch, (space, batch, *SHARED_PRIORS, 0)) for space, _ in by_engine.values()}
         slider = Slider(

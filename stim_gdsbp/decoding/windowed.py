@@ -125,7 +125,7 @@ class WindowedDecoder:
         return np.unpackbits(packed[0], count=self.num_observables, bitorder="little")
 
     def _stretch_of(self, shots: np.ndarray, wants_errors: bool) -> Stretch:
-        events = np.zeros((len(shots), shots.shape[1] // 8 + 3), "<i8")
+        events = np.zeros((len(shots), shots.shape[1] // 8 + 3), np.int64)
         if self.timeline.is_in_order:
             events.view(np.uint8)[:, : shots.shape[1]] = shots
         else:
