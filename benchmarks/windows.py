@@ -182,11 +182,11 @@ def parts(table):
 
     usual = [gds.Window(12, 6)]
     memories = {
-        "surface d=5 p=0.3%": (workloads.surface(5, 0.003, 40), 30_000, []),
-        "honeycomb 6x9 p=0.1%": (lengthened(public, "honeycomb_6x9_si1000_p001.stim", 16), 8000, usual),
-        "colour d=5 p=0.2%": (lengthened(league, "colour5_X_p0.002.stim", 30), 4000, []),
-        "[[72,12,6]] p=2%": (gds.memory_circuit(gds.codes.bb72(), 40, 0.02), 4000, []),
-        "bb72 p=0.2%": (lengthened(league, "bb72_X_p0.002.stim", 27), 1000, []),
+        "surface d=5 p=0.3%": (workloads.surface(5, 0.003, 40), 150_000, []),
+        "honeycomb 6x9 p=0.1%": (lengthened(public, "honeycomb_6x9_si1000_p001.stim", 16), 30_000, usual),
+        "colour d=5 p=0.2%": (lengthened(league, "colour5_X_p0.002.stim", 30), 25_000, []),
+        "[[72,12,6]] p=2%": (gds.memory_circuit(gds.codes.bb72(), 40, 0.02), 25_000, []),
+        "bb72 p=0.2%": (lengthened(league, "bb72_X_p0.002.stim", 27), 6000, []),
     }
     for name, (circuit, count, others) in memories.items():
         if circuit:
