@@ -3,6 +3,7 @@
 import copy
 import functools
 import pickle
+import sys
 import tracemalloc
 import warnings
 
@@ -229,11 +230,14 @@ def test_ten_million_rounds_take_no_more_memory_than_one_million():
     decoder = gds.Decoder.from_detector_error_model(dem, "gds-ensemble", window=gds.Window(40, 36))
     stream, held, packed = decoder.stream(open_ended=True), [], np.packbits(shot[:-4], bitorder="little")
     tracemalloc.start()
-    for _ in range(101):
-        stream.push_rounds(packed, bit_packed=True, rounds=100_000)
+    for pushes in 10, 91:
+        for _ in range(pushes):
+            stream.push_rounds(packed, bit_packed=True, rounds=100_000)
+        # Python's cache of attributes holds up to a few thousand of the names that numba looks up.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[-1] - held[10] < 10_000
+    assert held[1] - held[0] < 10_000
     assert stream.finish(shot[-4:]).rounds.stop == 10_100_001
     assert np.array_equal(stream.prediction, actual)
 
@@ -256,6 +260,13 @@ def test_a_provisional_prediction_counts_the_errors_so_far_and_changes_nothing(o
         assert np.array_equal(stream.provisional_prediction(), decoder.decode(shot))
     # In the last round to arrive, that error looks just like a wrong measurement.
     assert mistakes(np.array(guesses), actual) < 0.04 * len(actual) < mistakes(np.array(committed), actual) / 2
+
+
+def test_a_model_with_no_detectors_has_one_empty_round():
+    dem = stim.DetectorErrorModel("error(0.9) L0")
+    stream = gds.Decoder.from_detector_error_model(dem, "gds-ensemble", window=gds.Window()).stream()
+    assert stream.provisional_prediction().tolist() == stream.push([]).observables.tolist() == [1]
+    assert stream.finished
 
 
 def test_a_warning_that_is_an_error_loses_nothing():

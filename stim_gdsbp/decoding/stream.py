@@ -165,7 +165,8 @@ class Stream:
         """
         if self._is_finished:
             return self.prediction
-        stretch, window = self._stretch(self._events_with(b""), self._arrived), self._windows_within(self._arrived)
+        stretch = self._stretch(self._events_with(b""), self._arrived)
+        window = min(self._windows_within(self._arrived), self._timeline.num_windows - 1)
         self._decoder.slide(stretch, self._window, window, self._priors, None, self._has_failed)
         return self._prediction ^ stretch.flips[0] ^ self._decoder.guess(stretch, window, self._arrived, self._priors)
 
