@@ -26,7 +26,7 @@ docs: $(VENV)/.has-demo
 # PUBLIC_CIRCUITS, LEAGUE and SYCAMORE are folders of other projects' circuits and data. BASELINE is the Python of a
 # venv that holds release 36c56b5. What needs one that is not given is left out. SCALE=0.1 takes a tenth of the shots.
 SCALE ?= 1
-BENCHMARKS ?= ambp check_matrices compare crossing ingredients rare_events scaling windows league sycamore calibration floor low_noise
+BENCHMARKS ?= ambp check_matrices compare crossing rare_events scaling windows league fitting calibration floor low_noise
 bench: $(VENV)/.has-bench
 	for name in $(BENCHMARKS); do \
 		$(BIN)/python benchmarks/$$name.py --scale $(SCALE) \

@@ -73,10 +73,10 @@ def test_elimination_works_past_one_word_of_checks_and_can_pause():
         assert bench.syndrome(bench.drafted()) == fired
 
 
-def cycles_among(bench, queue):
+def cycles_among(bench, queue, is_graph=False):
     cycles, found = bench.search.forcing.cycles, []
     cycles.changes[:] = bench.costs
-    call(forget_cycles, cycles)
+    call(forget_cycles, cycles, is_graph)
     call(span, bench.graph, cycles, queue, bench.graph.classes, NO_LIMIT, bench.draft)
     for cycle in range(cycles.count):
         bench.set_draft()
@@ -93,9 +93,7 @@ def test_a_forest_lists_the_same_cycles_as_elimination():
     for _ in range(20):
         bench = Bench(grid(random, 5, 4))
         queue = checks(*random.permutation(bench.num_columns))
-        by_forest = cycles_among(bench, queue)
-        bench.graph.parts.is_graph[:] = False
-        assert by_forest == cycles_among(bench, queue) != []
+        assert cycles_among(bench, queue, is_graph=True) == cycles_among(bench, queue) != []
 
 
 def test_a_logical_operator_is_listed_whenever_there_is_one():

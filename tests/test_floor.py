@@ -1,13 +1,15 @@
 """No error floor: few faults, placed where they are hardest to correct. Sampling would almost never meet them."""
 
 import functools
+import itertools
 
 import numpy as np
 import pymatching
 import pytest
+import scipy.sparse.csgraph
 import stim
 from fault_sets import PATTERNS, Faults
-from helpers import mistakes, model, sample, surface
+from helpers import mechanisms, mistakes, model, sample, surface
 from workloads import side_by_side
 
 import stim_gdsbp as gds
@@ -137,3 +139,57 @@ def test_independent_parts_decode_as_well_together_as_apart(circuit, copies, sho
     assert wrong_apart.sum() >= 10
     # Near ties may fall either way, so allow two standard deviations of the parts where the two differ.
     assert wrong_together.sum() - wrong_apart.sum() <= 2 * np.sqrt((wrong_apart != wrong_together).sum())
+
+
+def line_of_qubits(count, first, step):
+    return [f"D{first + k * step} D{first + (k + 1) * step}" for k in range(count)]
+
+
+@every_preset
+@pytest.mark.parametrize("width", [3, 4])
+def test_faults_on_a_logical_operator_through_a_rare_hyperedge(width, preset):
+    # Ten rows of 12 checks between two boundaries. The hyperedge bridges five edges of the fourth row.
+    edges = [edge for row in range(10) for edge in (f"D{12 * row} L0", *line_of_qubits(11, 12 * row, 1))]
+    edges += [f"D{12 * row + 11}" for row in range(10)] + [e for k in range(12) for e in line_of_qubits(9, k, 12)]
+    extra = ["D45"] if width == 3 else ["D45", "D47"]
+    odd = " ".join(["D38", "D43", *extra])
+    dem = stim.DetectorErrorModel("\n".join([*(f"error(0.001) {edge}" for edge in edges), f"error(0.0005) {odd}"]))
+    rest = line_of_qubits(2, 43, 1) + ["D47"] * (width == 4)
+    operator = ["D36 L0", *line_of_qubits(2, 36, 1), odd, *rest]
+    errors = [str(line).partition(" ")[2] for line in dem]
+    rows = mechanisms(dem)[1][[errors.index(fault) for fault in operator]]
+    assert np.bitwise_xor.reduce(rows).tolist() == [0] * 120 + [1]
+    sets = np.array(list(itertools.combinations(range(len(rows)), (len(rows) - 1) // 2)))
+    shots, actual = np.hsplit(np.bitwise_xor.reduce(rows[sets], axis=1), [120])
+    assert mistakes(gds.Decoder.from_detector_error_model(dem, preset).decode_batch(shots), actual) == 0
+
+
+@every_preset
+@pytest.mark.parametrize("size", [8, 12])
+def test_under_half_of_a_loop_around_the_torus_is_corrected(size, preset):
+    code, random = gds.codes.rotated_toric(size), np.random.default_rng(size)
+    dem = model(gds.memory_circuit(code, 2, 0.001))
+    rows = mechanisms(dem)[1]
+    edges = rows[rows[:, :-4].sum(axis=1) == 2]
+    ends, classes = np.nonzero(edges[:, :-4])[1].reshape(-1, 2), edges[:, -4:] @ [1, 2, 4, 8]
+    # A path from a detector back to itself in another class is a logical operator.
+    first, second = (
+        (16 * ends[:, :1] + np.arange(16)).ravel(),
+        (16 * ends[:, 1:] + (classes[:, None] ^ range(16))).ravel(),
+    )
+    edge_between = dict(zip(map(frozenset, zip(first, second)), np.repeat(range(len(edges)), 16)))
+    faults = []
+    for start in 16 * random.integers(dem.num_detectors, size=25):
+        lengths = scipy.sparse.csr_array(
+            (random.uniform(1, 1.05, len(first)), (first, second)), (16 * len(rows.T),) * 2
+        )
+        far, before = scipy.sparse.csgraph.dijkstra(lengths, False, start, True)
+        node, loop = start + 1 + far[start + 1 : start + 16].argmin(), []
+        while node != start:
+            node, loop = before[node], [*loop, edge_between[frozenset((node, before[node]))]]
+        assert len(loop) == size
+        faults += [
+            np.array(loop)[order(size, random)[: size // 2 - 1]] for order in PATTERNS.values() for _ in range(2)
+        ]
+    shots, actual = np.hsplit(np.bitwise_xor.reduce(edges[faults], axis=1), [dem.num_detectors])
+    assert mistakes(gds.Decoder.from_detector_error_model(dem, preset).decode_batch(shots), actual) == 0

@@ -60,7 +60,7 @@ def price_shot(space: Workspace, nodes: np.ndarray, priors: np.ndarray) -> None:
     change_priors(space.graph, space.prices, nodes, priors)
     for k in range(uint64(space.prices.columns.size)):
         reweigh(space.graph, space.search.completion, space.prices.columns.members[k])
-    reprice_quiet(space.graph, space.quiet)
+    reprice_quiet(space.graph, space.quiet, space.prices.more_errors)
     space.is_priced = True
 
 

@@ -39,7 +39,7 @@ def sinter_decoders() -> dict[str, SinterDecoder]:
     return {**decoders, "gds-ensemble-window": _WindowsIfLong("gds-ensemble", window=Window())}
 
 
-def gap_samplers() -> dict[str, sinter.Sampler]:
+def gap_samplers() -> "dict[str, sinter.Sampler]":
     return {"gds-ensemble-gaps": SinterDecoder("gds-ensemble").with_gaps()}
 
 

@@ -43,6 +43,7 @@ class Region:
     num_edges: int = 0
     num_links: int = 0
     num_hot: int = 0
+    has_hyperedges: bool = False
     num_queued: int = 0  # ever, in the ring
     num_taken: int = 0
 
@@ -109,6 +110,7 @@ def _add_column(graph: Graph, region: Region, column: int) -> None:
         region.links[uint64(links), 2] = graph.links_of.values[end]
         links += partner != 0
     region.column_starts[uint64(place + 1)] = edges
+    region.has_hyperedges |= edges - region.num_edges > 2
     region.num_columns, region.num_edges, region.num_checks, region.num_links = place + 1, edges, checks, links
 
 
@@ -201,3 +203,4 @@ def empty(region: Region) -> None:
         region.column_places[region.columns[k]] = 0
     region.num_checks = region.num_columns = region.num_edges = region.num_links = 0
     region.num_hot = region.num_queued = region.num_taken = 0
+    region.has_hyperedges = False

@@ -57,9 +57,10 @@ def find_operator(graph: Graph, gaps: Gaps, draft: Draft, part: int, place: int)
     for column in own:
         gaps.is_flipping[column] = 1
     offer_items(own, gaps.lengths, frontier)
-    most = len(gaps.reached.has) + 1 if graph.parts.is_graph[part] else gaps.settings.max_checks
+    is_graph = gaps.hyperedge_shares[part] == 0
+    most = len(gaps.reached.has) + 1 if is_graph else gaps.settings.max_checks
     checks, cycle, gaps.reach = _FIRST_CHECKS, NONE, 0
-    forget_cycles(gaps.cycles)
+    forget_cycles(gaps.cycles, is_graph)
     while cycle == NONE and frontier.taken < frontier.offered and gaps.reached.size < most:
         count = _queue_more(graph, gaps, min(checks, most))
         span(graph, gaps.cycles, gaps.queue[:count], gaps.is_flipping, _MOST_CYCLES, draft)

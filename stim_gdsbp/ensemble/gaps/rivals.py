@@ -37,16 +37,10 @@ def by_paths(graph: Graph, gaps: Gaps, shortcut: Shortcut, prices: Prices, sites
     return total
 
 
-@inline
-def _note_lead(gaps: Gaps, place: int, lead: float, odds: float) -> None:
-    """Only the likeliest rival counts, since others are often the same one with a change far away."""
-    gaps.least_leads[place], gaps.odds[place] = min(gaps.least_leads[place], lead), max(gaps.odds[place], odds)
-
-
 @step
 def _note_rival(graph: Graph, gaps: Gaps, ranking: Ranking, row: int, lead: float, odds: float) -> None:
-    rival, flips = gaps.num_rivals, 0
-    bits = gaps.rival_bits
+    """Of the rivals of one class, only the likeliest counts."""
+    bits, flips, rival = gaps.rival_bits, 0, 0
     for word in range(len(bits)):
         bits[word] = 0
     for own in row, ranking.best:
@@ -54,14 +48,16 @@ def _note_rival(graph: Graph, gaps: Gaps, ranking: Ranking, row: int, lead: floa
             flips ^= graph.classes[mechanism]
             for word in range(len(bits)):
                 bits[word] ^= gaps.bits[word, mechanism]
+    while rival < gaps.num_rivals and gaps.classes[rival] != flips:
+        rival += 1
+    if rival == gaps.num_rivals:
+        gaps.classes[rival], gaps.rival_odds[rival], gaps.num_rivals = flips, 0.0, rival + 1
+    more = max(odds - gaps.rival_odds[rival], 0)
+    gaps.rival_odds[rival] += more
     for place in range(len(gaps.odds)):
         if (bits[place >> 6] >> (place & 63)) & 1:
-            _note_lead(gaps, place, lead, odds)
-    for known in range(rival):
-        if gaps.classes[known] == flips:
-            gaps.rival_odds[known] = max(gaps.rival_odds[known], odds)
-            return
-    gaps.classes[rival], gaps.rival_odds[rival], gaps.num_rivals = flips, odds, rival + 1
+            gaps.least_leads[place] = min(gaps.least_leads[place], lead)
+            gaps.odds[place] += more
 
 
 @inline
@@ -82,7 +78,8 @@ def _price_cycle(graph: Graph, gaps: Gaps, search: Search, ranking: Ranking, cyc
 def _find_rival(graph: Graph, gaps: Gaps, search: Search, ranking: Ranking, part: int, place: int) -> None:
     cycle = find_operator(graph, gaps, search.draft, part, place)
     if cycle == NONE:
-        _note_lead(gaps, place, gaps.reach / COST_UNIT, math.exp(-gaps.reach / COST_UNIT))
+        gaps.least_leads[place] = min(gaps.least_leads[place], gaps.reach / COST_UNIT)
+        gaps.odds[place] += math.exp(-gaps.reach / COST_UNIT)
     elif gaps.cycles.costs[cycle] / COST_UNIT < gaps.least_leads[place] + gaps.settings.margin:
         _price_cycle(graph, gaps, search, ranking, cycle)
 

@@ -55,6 +55,7 @@ class Prices:
     num_impossible: int = 0  # columns that cannot happen alone
     cheapest: int = 0  # no mechanism costs less
     model_cheapest: int = IMPOSSIBLE_COST
+    more_errors: float = 0.0  # than the model expects
     unseen_odds: float = 0.0  # that an outcome which no check sees has flipped an observable
 
 
@@ -198,17 +199,19 @@ def change_priors(graph: Graph, prices: Prices, nodes: np.ndarray, priors: np.nd
     empty(prices.nodes)
     empty(prices.mechanisms)
     empty(prices.columns)
-    model, count = prices.outcomes.priors, 0
+    model, count, prices.more_errors = prices.outcomes.priors, 0, 0.0
     for k in range(uint64(prices.num_changed)):
         node = prices.changed[k]
         include(prices.nodes, node)
         for value in range(4):
             prices.priors[node, value] = model[node, value]
     for k in range(uint64(len(nodes))):
-        node, differs = nodes[k], False
+        node, differs, usual, own = nodes[k], False, 0.0, 0.0
         for value in range(4):
             prices.priors[node, value] = priors[k, value]
             differs |= priors[k, value] != model[node, value]
+            usual, own = max(usual, model[node, value]), max(own, priors[k, value])
+        prices.more_errors += usual - own
         if differs:
             include(prices.nodes, node)
             prices.changed[uint64(count)], count = node, count + 1

@@ -41,7 +41,7 @@ def odds_unexplained(search: Search, ranking: Ranking) -> float:
     """That the model does not describe the shot at all, as in a burst."""
     if search.completion.is_impossible:
         return 1.0
-    if not search.has_observables or not search.legs.steps:
+    if not search.has_observables or not search.legs.steps or ranking.pool.sizes[ranking.best] <= 2:
         return 0.0
     by_coins = -math.log(2) * search.legs.region.num_checks
     return math.exp(min(_BURST + by_coins + ranking.pool.costs[ranking.best] / COST_UNIT, 0))
@@ -68,7 +68,8 @@ def odds_of_missing(search: Search, ranking: Ranking, quiet: Quiet, part: int, l
     size, support = ranking.pool.sizes[ranking.best], _SUPPORT_OF_A_LOOKUP
     if search.legs.steps and size >= search.depth:
         support = (1 + ranking.votes[ranking.best]) * (1 + search.completion.converged)
-    below = max(math.log(_THRESHOLD * quiet.num_checks[part] / quiet.expected_errors[part]), 0)
+    expected = quiet.expected_errors[part] + max(quiet.more_errors, 0)
+    below = max(math.log(_THRESHOLD * quiet.num_checks[part] / expected), 0)
     margin = lead + below * len(quiet.operators[part])
     return math.exp(_MISSED - _MISSED_PER_MARGIN * margin) * math.sqrt(size / support)
 

@@ -32,6 +32,7 @@ class Quiet:
     risks: np.ndarray  # in the present shot
     watched: np.ndarray  # lists the parts that have observables
     total: float = 0.0
+    more_errors: float = 0.0  # that the present shot expects than the model does, in all parts
 
 
 def find_quiet(graph: Graph) -> Quiet:
@@ -70,7 +71,8 @@ def _find_operators(
     graph: Graph, cycles: Cycles, draft: Draft, queues: Rows, most: int, odds: np.ndarray, is_in_lightest: np.ndarray
 ) -> None:
     for block in range(len(odds)):
-        forget_cycles(cycles)
+        check = graph.columns.checks_of[queues[block][0]][0]
+        forget_cycles(cycles, graph.parts.is_graph[graph.parts.of_check[check]])
         span(graph, cycles, queues[block], graph.classes, most, draft)
         for cycle in range(cycles.count):
             odds[block] += math.exp(-cycles.costs[cycle] / COST_UNIT)
@@ -82,9 +84,9 @@ def _find_operators(
 
 
 @step
-def reprice_quiet(graph: Graph, quiet: Quiet) -> None:
+def reprice_quiet(graph: Graph, quiet: Quiet, more_errors: float) -> None:
     """Scales each part's odds by those of its lightest operator under the present priors."""
-    quiet.total = 0.0
+    quiet.total, quiet.more_errors = 0.0, more_errors
     for part in quiet.watched:
         saving = quiet.model_weights[part]
         for column in quiet.operators[part]:

@@ -173,7 +173,7 @@ def enter_forced(graph: Graph, forcing: Forcing, legs: Legs, ranking: Ranking, d
     if not is_graph:
         _drop_leaves(graph, forcing)
     queue = forcing.queue[: _queue_offers(graph, forcing, draft, forcing.cycles.changes)]
-    forget_cycles(forcing.cycles)
+    forget_cycles(forcing.cycles, is_graph)
     span(graph, forcing.cycles, queue, graph.classes, forcing.settings.max_cycles, draft)
     cycle = cheapest_cycle(forcing.cycles, ANY_CLASS)
     if cycle != NONE:

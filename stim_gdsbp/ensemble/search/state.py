@@ -55,7 +55,7 @@ class Search:
     defects: np.ndarray
     num_defects: int = 0
     has_observables: bool = False
-    is_graph: bool = False
+    is_graph: bool = False  # but for rare hyperedges, which so far do not seem to matter
     standing: int = 0  # steps since the best estimate last changed its class or saved much
     last_cost: int = NONE  # of the best estimate, one step ago
     last_class: int = 0

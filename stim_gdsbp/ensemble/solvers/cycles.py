@@ -75,26 +75,25 @@ def _span_hypergraph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: n
 
 
 @inline
-def forget_cycles(cycles: Cycles) -> None:
+def forget_cycles(cycles: Cycles, is_graph: bool) -> None:
+    """Starts another list. For a graph it is made with a forest, which passes over any hyperedges."""
     fell(cycles.forest)
     release(cycles.basis)
-    cycles.count = 0
+    cycles.count, cycles.is_graph = 0, is_graph
 
 
 @step
 def span(
     graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.ndarray, most_on_graph: int, draft: Draft
 ) -> None:
-    """Lists the cycles whose classes are not 0. The queue's columns are of one part.
+    """Lists the cycles whose classes are not 0.
 
     It follows `forget_cycles`, or goes on from a call that listed none.
     """
-    if len(queue):
-        cycles.is_graph = graph.parts.is_graph[graph.parts.of_check[graph.columns.checks_of[queue[0]][0]]]
-        if cycles.is_graph:
-            _span_graph(graph, cycles, queue, classes, most_on_graph, draft)
-        else:
-            _span_hypergraph(graph, cycles, queue, classes)
+    if cycles.is_graph:
+        _span_graph(graph, cycles, queue, classes, most_on_graph, draft)
+    else:
+        _span_hypergraph(graph, cycles, queue, classes)
 
 
 @inline
