@@ -13,6 +13,7 @@ PAGE = pathlib.Path(__file__).with_name("api.md")
 # A name goes under the heading of the folder that it is defined in.
 _HEADINGS = {
     "decoding": "Decoding",
+    "fitting": "Hardware data",
     "plugin": "sinter",
     "distributed": "Many machines",
     "model": "The GDS matrix",

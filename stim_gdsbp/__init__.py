@@ -25,6 +25,9 @@ if TYPE_CHECKING:  # editors and type checkers cannot read _HOMES, and take `as`
     from stim_gdsbp.experiments.rare_events.estimate import estimate_error_rate as estimate_error_rate
     from stim_gdsbp.experiments.rare_events.result import ErrorRateEstimate as ErrorRateEstimate
     from stim_gdsbp.experiments.threshold import Threshold as Threshold, fit_threshold as fit_threshold
+    from stim_gdsbp.fitting.fit import fit_error_model as fit_error_model
+    from stim_gdsbp.fitting.operations import FittedOperation as FittedOperation
+    from stim_gdsbp.fitting.result import ErrorModelFit as ErrorModelFit
     from stim_gdsbp.model.matrix import GDSMatrix as GDSMatrix
     from stim_gdsbp.model.problems import GDSProblem as GDSProblem
     from stim_gdsbp.plugin.decoder import SinterDecoder as SinterDecoder
@@ -59,6 +62,9 @@ _HOMES = {
     "Stream": "decoding.stream",
     "Commit": "decoding.stream",
     "collect": "distributed.collect",
+    "fit_error_model": "fitting.fit",
+    "ErrorModelFit": "fitting.result",
+    "FittedOperation": "fitting.operations",
 }
 __all__ = sorted([*_HOMES, "codes"])
 

@@ -4,7 +4,19 @@ from helpers import ROOT
 
 import stim_gdsbp as gds
 
-LAYERS = ["codes", "model", "kernels", "mbp", "ensemble", "decoding", "plugin", "distributed", "experiments", "cli"]
+LAYERS = [
+    "codes",
+    "model",
+    "kernels",
+    "mbp",
+    "ensemble",
+    "decoding",
+    "fitting",
+    "plugin",
+    "distributed",
+    "experiments",
+    "cli",
+]
 
 
 def test_imports_run_one_way():

@@ -1,0 +1,1 @@
+"""From detection events to an error model."""

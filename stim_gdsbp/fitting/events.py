@@ -1,0 +1,129 @@
+"""Takes shots a batch at a time, and finds the detectors that no error model explains."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.special
+import stim
+
+from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
+from stim_gdsbp.fitting.mechanisms import Mechanisms
+
+# Each call goes through the shots again. A batch has a row of 0 and 1 for each shot: detectors, then any observables.
+Batches = Callable[[], Iterable[np.ndarray]]
+
+CONVERT = "Convert them with circuit.compile_m2d_converter() or `stim m2d`."
+_BITS_PER_BATCH = 1 << 22
+_RANDOM = 0.45  # a detector that fires more often than this says next to nothing
+_CHANCE = 1e-9  # that a healthy detector is taken for a random one
+_MISSED_EVENTS = 50  # that a detector should have had, before its silence counts
+_MOST_RANDOM = 0.2  # of all detectors
+_MOST_NAMED = 8
+
+
+def batch_size(width: int) -> int:
+    return 64 * int(np.clip(_BITS_PER_BATCH // 64 // width, 8, 256))
+
+
+def batches_of(
+    source: stim.Circuit | stim.DetectorErrorModel, shots: Any, observables: Any, packed: tuple[bool, bool]
+) -> Batches:
+    """`packed` says whether the shots are bit-packed, and whether the observables are."""
+    if scipy.sparse.issparse(shots):
+        shots = shots.tocsr()
+    elif getattr(shots, "ndim", None) == 1:
+        raise ValueError(f"shots must have one row per shot, but has shape {shots.shape}.")
+    else:
+        shots = as_array("shots", shots, 2)
+    width, count = source.num_detectors, source.num_observables
+    if observables is not None:
+        observables = np.asarray(observables)
+        observables = observables[:, None] if observables.ndim == 1 else observables
+        if observables.shape != (shape := (shots.shape[0], (count + 7) // 8 if packed[1] else count)):
+            raise ValueError(
+                f"observables needs a row for each shot, so shape {shape}, but has shape {observables.shape}. "
+                "If it is bit-packed, and only then, pass bit_packed_observables=True."
+            )
+
+    def batches() -> Iterator[np.ndarray]:
+        for start in range(0, shots.shape[0], size := batch_size(width)):
+            rows = slice(start, start + size)
+            try:
+                bits = unpack(pack_shots(shots[rows], width, packed[0]), width)
+            except ValueError as error:
+                place = f"Counting from shot {start}: " * (start > 0)
+                raise ValueError(f"{place}{error}{_advice(source, shots.shape[1], packed[0])}") from None
+            yield bits if observables is None else np.hstack([bits, _flips(observables[rows], count, packed[1])])
+
+    return batches
+
+
+def _advice(source: stim.Circuit | stim.DetectorErrorModel, columns: int, bit_packed: bool) -> str:
+    def fits(bits: int) -> bool:
+        return bits != source.num_detectors and columns == ((bits + 7) // 8 if bit_packed else bits)
+
+    advice = ""
+    if isinstance(source, stim.Circuit) and fits(source.num_measurements):
+        advice += f" They are as wide as the circuit's raw measurements, but the fit needs detection events. {CONVERT}"
+    if fits(source.num_detectors + source.num_observables):
+        advice += " If they end with the observables, give those apart."
+    return advice
+
+
+def _flips(observables: np.ndarray, count: int, bit_packed: bool) -> np.ndarray:
+    try:
+        return unpack(pack_shots(observables, count, bit_packed), count)
+    except ValueError:
+        raise ValueError(
+            f"observables must hold only 0 and 1, or else {count} bits in bytes with bit_packed_observables=True."
+        ) from None
+
+
+def overall_scale(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> float:
+    """How much noisier the shots are than the start."""
+    detectors = mechanisms.symptoms.detectors
+    seen = -np.log1p(-2 * np.minimum(events[: detectors.shape[1]] / shots, _RANDOM))
+    return float(seen.sum() / (mechanisms.start @ detectors).sum())
+
+
+def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> tuple[np.ndarray, list[str]]:
+    """From the number of events in each column, a mask of the columns to fit, and a note on the others."""
+    width = mechanisms.symptoms.detectors.shape[1]
+    if not events[:width].any():
+        raise ValueError(f"None of the {shots:,} shots has a detection event, so there is nothing to fit.")
+    strengths = (mechanisms.start @ mechanisms.flips)[: len(events)]
+    is_detector = np.arange(len(events)) < width
+    # An observable may well be random, after many rounds.
+    is_random = scipy.special.bdtrc(events - 1, shots, np.where(is_detector, _RANDOM, 0.5)) < _CHANCE
+    are_coins = events[:width].sum() > _RANDOM * width * shots and shots * width > 1000
+    if are_coins or is_random[:width].sum() > max(_MOST_RANDOM * width, 1):
+        raise ValueError(
+            f"{(events[:width] > _RANDOM * shots).sum()} of the {width} detectors fire in about half of the shots or "
+            f"more. Are these raw measurements, in place of detection events? {CONVERT} If you did, check the sweep "
+            "bits and the order of the measurements."
+        )
+    expected = -shots * np.expm1(-overall_scale(mechanisms, events, shots) * strengths) / 2
+    is_stuck = is_random & (events == shots)
+    kinds = {
+        "Dead, as they never fire": (events == 0) & (expected > _MISSED_EVENTS),
+        "Stuck, as they fire in every shot": is_stuck,
+        "Random or inverted, as they fire in about half of the shots or more": is_random & ~is_stuck,
+        "Unexplained, as they fire though no error of the source flips them": (events > 0) & (strengths == 0),
+    }
+    notes = [
+        f"{kind}: {_names(np.flatnonzero(mask), width)}. The fit left them out, but a decoder will still trust them. "
+        "Check their measurements and their definitions in the circuit."
+        for kind, mask in kinds.items()
+        if mask.any()
+    ]
+    is_usable = ~np.any(list(kinds.values()), axis=0)
+    if not events[is_usable & is_detector].any():
+        raise ValueError(f"No detector is left to fit. {' '.join(notes)}")
+    return is_usable, notes
+
+
+def _names(columns: np.ndarray, width: int) -> str:
+    names = [f"D{column}" if column < width else f"L{column - width}" for column in columns[:_MOST_NAMED]]
+    return ", ".join(names) + f" and {len(columns) - len(names)} more" * (len(columns) > len(names))

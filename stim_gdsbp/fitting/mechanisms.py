@@ -1,0 +1,158 @@
+"""The mechanisms of a circuit or model: what each flips, which faults cause it, and which are likely to be alike.
+
+A *mechanism* is a set of detectors and observables that flip together. Its *strength* is -ln(1 - 2p).
+"""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import stim
+from scipy.sparse import csr_array, diags_array, hstack
+
+from stim_gdsbp import _limits
+from stim_gdsbp.fitting.channels import UNSTATED, NoisyCircuit, add_channels
+from stim_gdsbp.fitting.writing import Template, template_of
+from stim_gdsbp.model.dem import FoldedModel
+from stim_gdsbp.model.rounds import times_from_coordinates
+from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, row_of_entry, scramble
+
+
+class Mechanisms(NamedTuple):
+    symptoms: Symptoms
+    causes: csr_array  # mechanisms by faults: the strength that each fault adds at the start
+    # For each level of likeness, a key for each fault or mechanism. Keys do not depend on the number of rounds.
+    fault_keys: dict[str, np.ndarray]
+    mechanism_keys: dict[str, np.ndarray]
+    fingerprints: np.ndarray  # of the faults and their strengths, which another number of rounds does not add to
+    template: Template
+    circuit: NoisyCircuit | None
+
+    @property
+    def start(self) -> np.ndarray:
+        return self.causes.sum(axis=1)
+
+    @property
+    def flips(self) -> csr_array:
+        """A column for each detector, and then for each observable."""
+        return csr_array(hstack([self.symptoms.detectors, self.symptoms.observables]), dtype=np.int64)
+
+
+def mechanisms_of(source: Any) -> Mechanisms:
+    if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
+        raise ValueError(
+            f"source must be a stim.Circuit or a stim.DetectorErrorModel, but is a {type(source).__name__}."
+        )
+    if not source.num_detectors:
+        raise ValueError("The source has no detectors, so there is nothing to fit. Add DETECTOR instructions.")
+    _limits.enforce("DETECTORS", source.num_detectors, "The source")
+    _limits.enforce("OBSERVABLES", source.num_observables, "The source")
+    return _of_circuit(source) if isinstance(source, stim.Circuit) else _of_model(source)
+
+
+def _errors(dem: stim.DetectorErrorModel) -> tuple[Symptoms, np.ndarray]:
+    """The symptom and the strength of each error instruction."""
+    folded = FoldedModel(dem)
+    probabilities, symptoms = folded.errors(folded.root)
+    if not (symptoms.weights * probabilities).any():
+        raise ValueError("The source has no error that flips a detector. Give the circuit, or a model with errors.")
+    if probabilities.max() >= 0.5:
+        raise ValueError(
+            f"The source has an error of probability {probabilities.max():g}, but the fit needs each below 0.5. "
+            "Lower it, since it is only a starting point."
+        )
+    # The fit multiplies strengths, so none may start at zero.
+    least = UNSTATED * np.median(np.unique(probabilities[probabilities > 0]))
+    return symptoms, -np.log1p(-2 * np.where(probabilities > 0, probabilities, least))
+
+
+def _merged(dem: stim.DetectorErrorModel) -> tuple[Symptoms, np.ndarray, Template]:
+    symptoms, strengths = _errors(dem)
+    first, places = symptoms.distinct()
+    return symptoms[first], np.bincount(places, strengths), template_of(dem, symptoms[first], places, strengths)
+
+
+def _keys(names: Iterable[Any]) -> np.ndarray:
+    digests = (hashlib.blake2b(repr(name).encode(), digest_size=8).digest() for name in names)
+    return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
+
+
+def _sum_by_row(matrix: csr_array, values: np.ndarray) -> np.ndarray:
+    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(values, dtype=np.uint64)])
+    return running[matrix.indptr[1:]] - running[matrix.indptr[:-1]]
+
+
+def _of_circuit(source: stim.Circuit) -> Mechanisms:
+    _limits.enforce("INSTRUCTIONS", _unrolled_length(source), "The circuit")
+    circuit = add_channels(source)
+    try:
+        tagged = circuit.tagged.detector_error_model(approximate_disjoint_errors=True)
+    except (ValueError, IndexError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise ValueError(f"Stim cannot make an error model of the circuit: {cause}") from None
+    try:
+        plain = circuit.plain.detector_error_model(approximate_disjoint_errors=True, decompose_errors=True)
+    except ValueError:
+        plain = circuit.plain.detector_error_model(approximate_disjoint_errors=True)
+    symptoms, _, template = _merged(plain)
+
+    of_faults, strengths = _errors(tagged)
+    faults = np.array(re.findall(r"(?m)^error\[(\d+)\]", str(tagged)), np.int64)
+    rows = KeyIndex(symptoms.keys).find(of_faults.keys)
+    # Noise that we added must not put a floor under a circuit whose ends are meant to be perfect.
+    kept = (rows >= 0) & ((of_faults.weights > 0) | ~circuit.is_unstated[faults])
+    causes = csr_array((strengths[kept], (rows[kept], faults[kept])), (len(symptoms), len(circuit.faults)))
+    names = [(*fault.site, fault.channel, fault.label) for fault in circuit.faults]
+    fault_keys = {
+        "all": np.zeros(len(names), np.uint64),
+        "gate": _keys(gate for gate, _, _, _ in names),
+        "bias": _keys((gate, channel, label) for gate, _, channel, label in names),
+        "operation": _keys(name[:3] for name in names),
+        "fault": _keys(names),
+    }
+    # Mechanisms with the same causes are one mechanism in different rounds.
+    mechanism_keys = {"repeat": _sum_by_row(causes, fault_keys["fault"][causes.indices])}
+    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, _keys(circuit.kinds), template, circuit)
+
+
+def _unrolled_length(circuit: stim.Circuit) -> int:
+    return sum(
+        item.repeat_count * _unrolled_length(item.body_copy()) if isinstance(item, stim.CircuitRepeatBlock) else 1
+        for item in circuit
+    )
+
+
+def _of_model(dem: stim.DetectorErrorModel) -> Mechanisms:
+    """Each mechanism is its own fault. Those that differ by a shift in time stand for one operation."""
+    symptoms, strengths, template = _merged(dem)
+    detectors = symptoms.detectors
+    places, times = _places_and_times(dem)
+    delays = times[detectors.indices] - times[symptoms.first_detectors[row_of_entry(detectors)]]
+    entries = scramble(places[detectors.indices] + np.round(delays * 1024).astype(np.int64).view(np.uint64), 0)
+    flipped = _sum_by_row(symptoms.observables, scramble(symptoms.observables.indices, 1))
+    fault_keys = {
+        "all": np.zeros(len(symptoms), np.uint64),
+        "bias": symptoms.weights.astype(np.uint64),
+        "operation": _sum_by_row(detectors, entries) + flipped,
+    }
+    fingerprints = np.unique(fault_keys["operation"] + scramble(strengths.astype(np.float32).view(np.uint32), 2))
+    return Mechanisms(symptoms, csr_array(diags_array(strengths)), fault_keys, {}, fingerprints, template, None)
+
+
+def _places_and_times(dem: stim.DetectorErrorModel) -> tuple[np.ndarray, np.ndarray]:
+    """Without a time coordinate, each detector has a place of its own, which no other model shares."""
+    folded, count = FoldedModel(dem), dem.num_detectors
+    apart = _keys((count, index) for index in range(count)), np.zeros(count)
+    try:
+        times = times_from_coordinates(folded, folded.root, None)
+    except ValueError:
+        return apart
+    coordinates = [values for _, values in sorted(dem.get_detector_coordinates().items())]
+    for axis in reversed(range(min(map(len, coordinates)))):
+        if np.allclose([values[axis] for values in coordinates], times):
+            places = _keys(values[:axis] + values[axis + 1 :] for values in coordinates)
+            are_distinct = len(set(zip(places.tolist(), times.tolist()))) == count
+            return (places, times) if are_distinct else apart
+    return apart

@@ -1,0 +1,156 @@
+"""The rate of each operation, its interval, and the operations that the shots cannot tell it from.
+
+The error model lets every fault vary, so that hardly any single operation is determined. Here each channel keeps the
+mix of Pauli errors that it started with, and has one rate for all rounds.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+from scipy.sparse import csr_array
+
+from stim_gdsbp.fitting.channels import NoisyCircuit
+from stim_gdsbp.fitting.effects import Effects, Learned
+from stim_gdsbp.fitting.likelihood import Likelihood
+from stim_gdsbp.fitting.mechanisms import Mechanisms
+from stim_gdsbp.fitting.steps import Site
+
+_SIGMAS = 1.96
+_CONFUSION = 0.01  # the share of an operation's variance that another must explain to be named
+_STRONGEST = 20.0  # a channel that is as good as fully random
+_NEGLIGIBLE = 0.2  # of the mean rate of all operations
+_ROWS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedOperation:
+    """One gate, measurement, reset or wait on given qubits, with all its repetitions in the circuit.
+
+    Attributes:
+        gate: Stim's name for it, or "idle" or "idle during readout" for a qubit that waits.
+        qubits: The qubits that it acts on.
+        rate: The probability of an error each time that it runs, or nan if the shots do not determine it. For a gate
+            such as MR, it counts the errors of both the measurement and the reset.
+        low, high: A 95% interval for the rate. If the rate is nan, `high` is the most that the shots allow.
+        confused_with: If the rate is nan, the gate and the qubits of each operation whose errors look like its own.
+    """
+
+    gate: str
+    qubits: tuple[int, ...]
+    rate: float
+    low: float
+    high: float
+    confused_with: tuple[tuple[str, tuple[int, ...]], ...] = ()
+
+    def __str__(self) -> str:
+        name = name_of(self.gate, self.qubits)
+        if not math.isnan(self.rate):
+            return f"{name}: {self.rate:.2%} ({self.low:.2%} to {self.high:.2%})"
+        if not self.confused_with:
+            return f"{name}: at most {self.high:.2%}, and the shots say no more"
+        others = ", ".join(name_of(*other) for other in self.confused_with)
+        return f"{name}: at most {self.high:.2%}, and the shots cannot tell it from {others}"
+
+
+def name_of(gate: str, qubits: tuple[int, ...]) -> str:
+    return " ".join([gate, *map(str, qubits)])
+
+
+def fit_operations(
+    mechanisms: Mechanisms,
+    circuit: NoisyCircuit,
+    learned: Learned,
+    likelihood: Likelihood,
+    counts: np.ndarray,
+    report: Callable[[float], None],
+) -> tuple[FittedOperation, ...]:
+    """Those that exceed the usual rate of their gate by the largest factor come first."""
+    effects = Effects(mechanisms, levels=("all", "gate", "operation"))
+    effects.adopt(learned)
+    effects.fit(likelihood, counts, report)
+    channels, in_channel = _groups((fault.site, fault.channel) for fault in circuit.faults)
+    sites, in_site = _groups(site for site, _ in channels)
+    # The unknowns are the channels' strengths, in which those of the mechanisms are linear.
+    likeliest = (circuit.strengths * effects.fault_factors()) @ in_channel
+    directions = csr_array((mechanisms.causes @ in_channel).multiply(1 / (circuit.strengths @ in_channel)))
+    strengths = directions @ likeliest
+    information = counts[0].sum() * likelihood.information(strengths, directions)
+    # The prior has pulled each channel towards the others of its kind, which an interval must not assume.
+    centres = _peak(likeliest, likelihood.evaluate(strengths, counts)[1] @ directions, information)
+    ceilings = _ceilings(directions, centres, _covariance(information, np.ones(len(channels))))
+    covariance = in_site.T @ _covariance(information, ceilings / 2) @ in_site
+    own_errors = 1 / np.sqrt(np.maximum(np.diag(information), ceilings**-2.0))
+    least = (np.minimum(centres, likeliest) - _SIGMAS * own_errors) @ in_site  # if the others are as they seem
+    centres, ceilings, errors = centres @ in_site, ceilings @ in_site, np.sqrt(np.diag(covariance))
+    is_open = _SIGMAS * errors > ceilings / 2
+    lows, highs = np.maximum(centres - _SIGMAS * errors, 0), centres + _SIGMAS * errors
+    ends = np.where(is_open, [np.full(len(sites), np.nan), np.zeros(len(sites)), ceilings], [centres, lows, highs])
+    paulis = Counter(fault.site for fault in circuit.faults)
+    rates = _probabilities(ends, np.array([paulis[site] for site in sites]))
+
+    def operation(index: int) -> FittedOperation:
+        overlaps = covariance[index] / errors[index] / errors
+        alike = np.flatnonzero(is_open[index] & (overlaps < -math.sqrt(_CONFUSION)))
+        others = tuple((sites[other].gate, sites[other].qubits) for other in alike[np.argsort(overlaps[alike])])
+        (gate, qubits), (rate, low, high) = sites[index], rates[:, index].tolist()
+        return FittedOperation(gate=gate, qubits=qubits, rate=rate, low=low, high=high, confused_with=others)
+
+    excesses = least / _usual(sites, likeliest @ in_site)
+    return tuple(map(operation, np.argsort(-excesses, kind="stable")))
+
+
+def _groups(names: Iterable[Hashable]) -> tuple[list, csr_array]:
+    """The distinct names, and a matrix that marks each item's."""
+    indices: dict[Hashable, int] = {}
+    columns = [indices.setdefault(name, len(indices)) for name in names]
+    return list(indices), csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)))
+
+
+def _peak(start: np.ndarray, slopes: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """Where the log-likelihood, taken as a quadratic, is largest with no strength below zero."""
+    scales = 1 / np.sqrt(np.maximum(np.diag(information), 1))
+
+    def cost(moves: np.ndarray) -> tuple[float, np.ndarray]:
+        change = moves * scales
+        pull = information @ change
+        return change @ (pull / 2 - slopes), (pull - slopes) * scales
+
+    bounds = scipy.optimize.Bounds(-start / scales, np.inf)
+    moves = scipy.optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-6).x
+    return np.maximum(start + moves * scales, 0)
+
+
+def _covariance(information: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """With a normal prior of these widths, which stands in for the bounds on the strengths."""
+    scales = np.outer(widths, widths)
+    return scales * scipy.linalg.inv(information * scales + np.eye(len(widths)), overwrite_a=True)
+
+
+def _ceilings(directions: csr_array, centres: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The most that each channel can be: no mechanism gets more from it than that mechanism may have in all."""
+    ceilings = np.full(directions.shape[1], _STRONGEST)
+    for start in range(0, directions.shape[0], _ROWS_AT_ONCE):
+        rows = directions[start : start + _ROWS_AT_ONCE]
+        most = rows @ centres + _SIGMAS * np.sqrt(np.abs(rows.multiply(rows @ covariance).sum(axis=1)))
+        np.minimum.at(ceilings, rows.indices, np.repeat(most, np.diff(rows.indptr)) / rows.data)
+    return ceilings
+
+
+def _probabilities(strengths: np.ndarray, paulis: np.ndarray) -> np.ndarray:
+    """Of any error. It is exact for a flip and for depolarizing noise, and otherwise right to first order."""
+    most = paulis / (paulis + 1)
+    return -most * np.expm1(-strengths / most / 2)
+
+
+def _usual(sites: list[Site], strengths: np.ndarray) -> np.ndarray:
+    """For each site, the median over those with its gate. A gate with next to no errors gets a floor."""
+    by_gate = defaultdict(list)
+    for site, strength in zip(sites, strengths):
+        by_gate[site.gate].append(strength)
+    medians = {gate: np.median(own) for gate, own in by_gate.items()}
+    return np.maximum([medians[site.gate] for site in sites], _NEGLIGIBLE * strengths.mean())

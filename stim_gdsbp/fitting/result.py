@@ -1,0 +1,87 @@
+"""What fit_error_model returns."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import stim
+
+from stim_gdsbp.fitting.correlations import Correlation
+from stim_gdsbp.fitting.effects import Effects, Learned
+from stim_gdsbp.fitting.mechanisms import mechanisms_of
+from stim_gdsbp.fitting.operations import FittedOperation
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ErrorModelFit:
+    """What `fit_error_model` returns. Print it for a summary.
+
+    Attributes:
+        dem: The fitted model. It has the source's detectors and coordinates, and is decomposed into edges if it can be.
+        operations: For a circuit, a `FittedOperation` for each operation. Those that exceed the usual rate of their
+            gate by the largest factor come first. For an error model it is empty.
+        shots: The number of shots.
+        held_out_shots: Every tenth shot was held back until the model had been scored on it. This is their number.
+        log_likelihood: The mean log-likelihood of a held-out shot's detection events, in nats, or nan if there is no
+            such shot. Higher is better. It takes each detector as depending on a few earlier ones only.
+        start_log_likelihood: The same for the starting point, scaled to give as many detection events as the shots.
+        correlations: Up to 20 pairs of detectors that fire together more often than `dem` says, the most significant
+            first. Each is a tuple of the two detectors, the probability of an error that would make up the
+            difference, and the significance in standard deviations.
+        notes: What you should know before you trust the fit. Each was also given as a warning.
+    """
+
+    dem: stim.DetectorErrorModel
+    operations: tuple[FittedOperation, ...]
+    shots: int
+    held_out_shots: int
+    log_likelihood: float
+    start_log_likelihood: float
+    correlations: tuple[Correlation, ...]
+    notes: tuple[str, ...]
+    _learned: Learned = field(default_factory=dict)
+    _fingerprints: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+
+    def dem_for(self, source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+        """Returns the fitted model for the same experiment with another number of rounds.
+
+        Args:
+            source: Written like the source of the fit, with the same qubits and with the same noise or none.
+        """
+        mechanisms = mechanisms_of(source)
+        if not np.isin(mechanisms.fingerprints, self._fingerprints).all():
+            raise ValueError(
+                "This source has operations or noise that the fitted one lacks, and only the number of rounds may "
+                "differ. Give a circuit for a circuit, or a model with time coordinates for a model, and the same "
+                "noise or none. Fit a run of at least three rounds, so that it holds every kind of round."
+            )
+        effects = Effects(mechanisms)
+        effects.adopt(self._learned)
+        return mechanisms.template.model(effects.strengths())
+
+    def __repr__(self) -> str:
+        return f"<ErrorModelFit of {self.dem.num_errors:,} errors to {self.shots:,} shots>"
+
+    def __str__(self) -> str:
+        lines = [
+            f"Fitted {self.dem.num_errors:,} errors on {self.dem.num_detectors:,} detectors to {self.shots:,} shots."
+        ]
+        if not math.isnan(self.log_likelihood):
+            lines.append(
+                f"Log-likelihood per shot, on {self.held_out_shots:,} held-out shots: {self.log_likelihood:.3f}, "
+                f"from {self.start_log_likelihood:.3f} at the start."
+            )
+        if self.operations:
+            lines.append("The worst operations for their kind, with 95% intervals:")
+            lines += [f"  {operation}" for operation in self.operations[:_SHOWN]]
+        if self.correlations:
+            lines.append("The strongest correlations that the model leaves out, and that its intervals ignore:")
+            lines += [
+                f"  D{first} D{second}: {probability:.2%}, at {sigmas:.1f} standard deviations"
+                for first, second, probability, sigmas in self.correlations[:_SHOWN]
+            ]
+        else:
+            lines.append("No pair of detectors was found to fire together more often than the model says.")
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])

@@ -1,0 +1,130 @@
+"""Unrolls a circuit into layers of single operations, and finds the operation that each noise channel belongs to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import stim
+
+IDLE, READOUT_IDLE = "idle", "idle during readout"
+FLIPS = "X_ERROR", "Y_ERROR", "Z_ERROR"
+_ONE_QUBIT_NOISE = *FLIPS, "DEPOLARIZE1", "PAULI_CHANNEL_1"
+
+
+class Site(NamedTuple):
+    """An operation, with all its repetitions."""
+
+    gate: str
+    qubits: tuple[int, ...]
+
+
+@dataclass
+class Step:
+    """An instruction on one group of targets."""
+
+    name: str
+    targets: str
+    qubits: tuple[int, ...] = ()
+    arguments: list[float] = field(default_factory=list)
+    role: Literal["gate", "noise", "annotation"] = "annotation"
+    owner: Site | None = None
+
+    @property
+    def measures(self) -> bool:
+        return self.role == "gate" and stim.gate_data(self.name).produces_measurements
+
+    @property
+    def resets(self) -> bool:
+        return self.role == "gate" and stim.gate_data(self.name).is_reset
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.role != "annotation" and any(self.arguments)
+
+    def text(self, tag: str = "") -> str:
+        arguments = f"({','.join(map(repr, self.arguments))})" if self.arguments else ""
+        return f"{self.name}{tag}{arguments} {self.targets}"
+
+
+def layers_of(circuit: stim.Circuit) -> list[list[Step]]:
+    """The steps between each TICK and the next."""
+    layers: list[list[Step]] = [[]]
+    for step in _steps(circuit):
+        if step.name == "TICK":
+            layers.append([])
+        else:
+            layers[-1].append(step)
+    for layer in layers:
+        _find_owners(layer)
+    return layers
+
+
+def idling_in(layer: list[Step]) -> str:
+    """Readout takes far longer than a gate, so waiting for it is an operation of its own."""
+    return READOUT_IDLE if any(step.measures or step.resets for step in layer) else IDLE
+
+
+def _steps(circuit: stim.Circuit) -> Iterator[Step]:
+    """Stim's own flattening would drop SHIFT_COORDS, which tells windows which coordinate is time."""
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            body = item.body_copy()
+            for _ in range(item.repeat_count):
+                yield from _steps(body)
+            continue
+        gate, arguments = stim.gate_data(item.name), item.gate_args_copy()
+        acts = gate.is_unitary or gate.is_reset or (gate.produces_measurements and "HERALDED" not in item.name)
+        if not acts and not gate.is_noisy_gate:
+            tagged_name = str(stim.CircuitInstruction("TICK", tag=item.tag)).replace("TICK", item.name, 1)
+            name = "TICK" if item.name == "TICK" else tagged_name
+            yield Step(name, " ".join(map(_target, item.targets_copy())), arguments=arguments)
+        elif item.name not in ("I_ERROR", "II_ERROR"):
+            for group in item.target_groups():
+                qubits = tuple(target.value for target in group if target.qubit_value is not None)
+                text = ("*" if acts and gate.takes_pauli_targets else " ").join(map(_target, group))
+                if acts and len(qubits) < len(group):  # classical control is done in software
+                    yield Step(item.name, text)
+                else:
+                    qubits = () if item.name == "MPAD" else qubits
+                    yield Step(item.name, text, qubits, arguments, "gate" if acts else "noise")
+
+
+def _target(target: stim.GateTarget) -> str:
+    """Without any inversion, which changes no error's effect."""
+    if target.is_measurement_record_target:
+        return f"rec[{target.value}]"
+    if target.is_sweep_bit_target:
+        return f"sweep[{target.value}]"
+    return f"{target.pauli_type.strip('I')}{target.value}"
+
+
+def _site(step: Step) -> Site:
+    is_symmetric = len(step.qubits) == 2 and stim.gate_data(step.name).is_symmetric_gate
+    return Site(step.name, tuple(sorted(step.qubits)) if is_symmetric else step.qubits)
+
+
+def _find_owners(layer: list[Step]) -> None:
+    """A flip belongs to the reset before it or the measurement after it, and other noise to the gate before it."""
+    following: dict[int, Step] = {}
+    for step in reversed(layer):
+        if step.role == "gate":
+            step.owner = _site(step)
+            following.update(dict.fromkeys(step.qubits, step))
+        elif step.name in FLIPS and (after := following.get(step.qubits[0])) and after.measures:
+            step.owner = after.owner
+    idle = idling_in(layer)
+    latest: dict[int, Step] = {}
+    for step in layer:
+        if step.role == "gate":
+            latest.update(dict.fromkeys(step.qubits, step))
+        elif step.role == "noise":
+            before = latest.get(step.qubits[0]) if step.qubits else None
+            if before and before.resets and step.name in FLIPS:
+                step.owner = before.owner
+                del latest[step.qubits[0]]
+            elif step.owner:
+                continue
+            elif before and set(before.qubits) == set(step.qubits) and not before.measures:
+                step.owner = before.owner
+            else:
+                step.owner = Site(idle if step.name in _ONE_QUBIT_NOISE else step.name, step.qubits)
