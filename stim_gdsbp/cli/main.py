@@ -12,6 +12,7 @@ from stim_gdsbp import __version__
 _COMMANDS = {
     "predict": "predict observable flips from detection events",
     "count_mistakes": "count the shots whose prediction is wrong",
+    "fit": "learn an error model from detection events",
     "inspect": "show the GDS matrix that a circuit or error model becomes",
     "gen": "write a Stim circuit with phenomenological noise",
     "lifetime": "measure how long a memory lasts",

@@ -72,7 +72,7 @@ class Effects:
         return ((shots * strengths / 2 / self._sizes**2) @ shares.power(2) + self._widths**-2) ** -0.5
 
     def share_from_shots(self, shots: float) -> float:
-        """From 0 to 1: how far so many shots, and not the prior, decide the rate of the operation of a typical error."""
+        """From 0 to 1: how far so many shots, and not the prior, decide the rate of a typical error's operation."""
         shares = 1 - (self._step_sizes(shots) / self._widths) ** 2
         weights = (self._causes.sum(axis=0) * self.fault_factors()) @ self._of_faults
         return float(np.average(self._by_level(shares)["operation"], weights=self._by_level(weights)["operation"]))

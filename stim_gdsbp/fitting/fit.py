@@ -15,7 +15,7 @@ from stim_gdsbp.fitting.effects import Effects
 from stim_gdsbp.fitting.events import Batches, batches_of, overall_scale, screen
 from stim_gdsbp.fitting.likelihood import Likelihood
 from stim_gdsbp.fitting.mechanisms import Mechanisms, mechanisms_of
-from stim_gdsbp.fitting.operations import fit_operations
+from stim_gdsbp.fitting.operations import FittedOperation, fit_operations
 from stim_gdsbp.fitting.result import ErrorModelFit
 
 _HELD_OUT = 10  # one shot in so many
@@ -106,11 +106,14 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
             "Some errors flip an observable but no detector, so their rates are only a guess from those of other "
             "errors. Give the observables to learn them."
         )
-    report = functools.partial(progress, "rating the operations")
-    circuit = mechanisms.circuit
+    operations: tuple[FittedOperation, ...] = ()
+    widening, report = 1.0, functools.partial(progress, "rating the operations")
+    if mechanisms.circuit:
+        operations, widening = fit_operations(mechanisms, mechanisms.circuit, learned, likelihood, counts, report)
     return ErrorModelFit(
         dem=mechanisms.template.model(strengths),
-        operations=fit_operations(mechanisms, circuit, learned, likelihood, counts, report) if circuit else (),
+        operations=operations,
+        widening=widening,
         shots=shots,
         held_out_shots=shots // _HELD_OUT,
         log_likelihood=scores[0],

@@ -99,18 +99,20 @@ class Likelihood:
             slopes[cells] = (back - back[:, :1]).ravel()[self._cells[cells] - rows.start * self._states]
         return terms, slopes @ self._spread / (2 * self._states)
 
-    def information(self, strengths: np.ndarray, directions: csr_array) -> np.ndarray:
-        """One shot's Fisher information about moving the strengths along each column of `directions`."""
-        result = np.zeros((directions.shape[1],) * 2)
+    def information(self, strengths: np.ndarray, counts: np.ndarray, directions: csr_array) -> tuple[np.ndarray, np.ndarray]:
+        """The shots' Fisher information: about moves along the columns of `directions`, and about each strength."""
+        result, of_cells = np.zeros((directions.shape[1],) * 2), np.zeros(len(self._cells))
         states, half = np.arange(self._states, dtype=np.int64), self._states // 2
         for rows, _, _, joints in self._distributions(strengths):
             for row, joint in enumerate(joints, rows.start):
+                shots = counts[row].sum()
                 cells = slice(*np.searchsorted(self._cells, np.array([row, row + 1], np.int64) * self._states))
                 moves = csr_array((self._spread[cells] @ directions).T)
                 used = np.flatnonzero(np.diff(moves.indptr))
                 patterns = self._cells[cells] - row * self._states
-                changes = moves[used] @ (joint[patterns[:, None] ^ states] - joint) / 2
-                off, on = joint[:half], joint[half:]
-                scores = (changes[:, half:] * off - changes[:, :half] * on) / np.sqrt(off * on * (off + on))
+                flipped, off, on = joint[patterns[:, None] ^ states], joint[:half], joint[half:]
+                scores = (flipped[:, half:] * off - flipped[:, :half] * on) * np.sqrt(shots / (4 * off * on * (off + on)))
+                of_cells[cells] = np.einsum("ij,ij->i", scores, scores)
+                scores = moves[used] @ scores
                 result[np.ix_(used, used)] += scores @ scores.T
-        return result
+        return result, of_cells @ self._spread

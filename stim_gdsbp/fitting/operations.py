@@ -18,7 +18,7 @@ from stim_gdsbp.fitting.channels import NoisyCircuit
 from stim_gdsbp.fitting.effects import Effects, Learned
 from stim_gdsbp.fitting.likelihood import Likelihood
 from stim_gdsbp.fitting.mechanisms import Mechanisms
-from stim_gdsbp.fitting.steps import Site
+from stim_gdsbp.fitting.steps import IDLE, READOUT_IDLE, Site
 
 _SIGMAS = 1.96
 _CONFUSION = 0.01  # the share of an operation's variance that another must explain to be named
@@ -48,16 +48,16 @@ class FittedOperation:
     confused_with: tuple[tuple[str, tuple[int, ...]], ...] = ()
 
     def __str__(self) -> str:
-        name = name_of(self.gate, self.qubits)
+        name = name_of_operation(self.gate, self.qubits)
         if not math.isnan(self.rate):
             return f"{name}: {self.rate:.2%} ({self.low:.2%} to {self.high:.2%})"
         if not self.confused_with:
             return f"{name}: at most {self.high:.2%}, and the shots say no more"
-        others = ", ".join(name_of(*other) for other in self.confused_with)
+        others = ", ".join(name_of_operation(*other) for other in self.confused_with)
         return f"{name}: at most {self.high:.2%}, and the shots cannot tell it from {others}"
 
 
-def name_of(gate: str, qubits: tuple[int, ...]) -> str:
+def name_of_operation(gate: str, qubits: tuple[int, ...]) -> str:
     return " ".join([gate, *map(str, qubits)])
 
 
@@ -68,8 +68,8 @@ def fit_operations(
     likelihood: Likelihood,
     counts: np.ndarray,
     report: Callable[[float], None],
-) -> tuple[FittedOperation, ...]:
-    """Those that exceed the usual rate of their gate by the largest factor come first."""
+) -> tuple[tuple[FittedOperation, ...], float]:
+    """The operations, with the worst for their gate first, and the factor by which their intervals were widened."""
     effects = Effects(mechanisms, levels=("all", "gate", "operation"))
     effects.adopt(learned)
     effects.fit(likelihood, counts, report)
@@ -79,9 +79,12 @@ def fit_operations(
     likeliest = (circuit.strengths * effects.fault_factors()) @ in_channel
     directions = csr_array((mechanisms.causes @ in_channel).multiply(1 / (circuit.strengths @ in_channel)))
     strengths = directions @ likeliest
-    information = counts[0].sum() * likelihood.information(strengths, directions)
+    slopes = likelihood.evaluate(strengths, counts)[1]
+    information, of_mechanisms = likelihood.information(strengths, counts, directions)
     # The prior has pulled each channel towards the others of its kind, which an interval must not assume.
-    centres = _peak(likeliest, likelihood.evaluate(strengths, counts)[1] @ directions, information)
+    centres = _peak(likeliest, slopes @ directions, information)
+    widening = _misfit(slopes, of_mechanisms)
+    information /= widening**2
     ceilings = _ceilings(directions, centres, _covariance(information, np.ones(len(channels))))
     covariance = in_site.T @ _covariance(information, ceilings / 2) @ in_site
     own_errors = 1 / np.sqrt(np.maximum(np.diag(information), ceilings**-2.0))
@@ -101,7 +104,10 @@ def fit_operations(
         return FittedOperation(gate=gate, qubits=qubits, rate=rate, low=low, high=high, confused_with=others)
 
     excesses = least / _usual(sites, likeliest @ in_site)
-    return tuple(map(operation, np.argsort(-excesses, kind="stable")))
+    # Such as the wait between a measurement and a reset.
+    is_pointless = (directions.sum(axis=0) @ in_site == 0) & [site.gate in (IDLE, READOUT_IDLE) for site in sites]
+    order = np.argsort(-excesses, kind="stable")
+    return tuple(map(operation, order[~is_pointless[order]])), widening
 
 
 def _groups(names: Iterable[Hashable]) -> tuple[list, csr_array]:
@@ -123,6 +129,12 @@ def _peak(start: np.ndarray, slopes: np.ndarray, information: np.ndarray) -> np.
     bounds = scipy.optimize.Bounds(-start / scales, np.inf)
     moves = scipy.optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-6).x
     return np.maximum(start + moves * scales, 0)
+
+
+def _misfit(slopes: np.ndarray, information: np.ndarray) -> float:
+    """By how many standard errors a typical mechanism departs from the fit, but at least 1: Birge's ratio."""
+    is_seen = information > 0
+    return math.sqrt(max(np.mean(slopes[is_seen] ** 2 / information[is_seen]), 1))
 
 
 def _covariance(information: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from stim_gdsbp.fitting.mechanisms import mechanisms_of
 from stim_gdsbp.fitting.operations import FittedOperation
 
 _SHOWN = 5
+_NOTABLE_WIDENING = 1.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,6 +23,8 @@ class ErrorModelFit:
         dem: The fitted model. It has the source's detectors and coordinates, and is decomposed into edges if it can be.
         operations: For a circuit, a `FittedOperation` for each operation. Those that exceed the usual rate of their
             gate by the largest factor come first. For an error model it is empty.
+        widening: The intervals take each operation to keep one rate in all rounds, and the mix of Pauli errors that it
+            started with. Where the shots depart from that, all intervals are widened by this factor.
         shots: The number of shots.
         held_out_shots: Every tenth shot was held back until the model had been scored on it. This is their number.
         log_likelihood: The mean log-likelihood of a held-out shot's detection events, in nats, or nan if there is no
@@ -35,6 +38,7 @@ class ErrorModelFit:
 
     dem: stim.DetectorErrorModel
     operations: tuple[FittedOperation, ...]
+    widening: float
     shots: int
     held_out_shots: int
     log_likelihood: float
@@ -76,8 +80,10 @@ class ErrorModelFit:
         if self.operations:
             lines.append("The worst operations for their kind, with 95% intervals:")
             lines += [f"  {operation}" for operation in self.operations[:_SHOWN]]
+        if self.widening >= _NOTABLE_WIDENING:
+            lines.append(f"The intervals were widened {self.widening:.1f} times, as one rate each fits imperfectly.")
         if self.correlations:
-            lines.append("The strongest correlations that the model leaves out, and that its intervals ignore:")
+            lines.append("The strongest correlations that the model leaves out:")
             lines += [
                 f"  D{first} D{second}: {probability:.2%}, at {sigmas:.1f} standard deviations"
                 for first, second, probability, sigmas in self.correlations[:_SHOWN]
