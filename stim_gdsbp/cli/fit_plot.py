@@ -59,7 +59,7 @@ def _draw_gate(axes: Axes, operations: list[FittedOperation], places: Places) ->
     # The worst are drawn last, so that nothing hides them.
     for value, operation in sorted(zip(values, operations), key=lambda pair: pair[0]):
         points, is_bound = np.array([places[qubit] for qubit in operation.qubits]), math.isnan(operation.rate)
-        colour, centre = scale.cmap(scale.norm(value)), points.mean(axis=0)
+        colour, centre = scale.cmap(value / top), points.mean(axis=0)
         if len(points) == 1:
             face = "none" if is_bound else colour
             axes.plot(*centre, "o", color=colour, markerfacecolor=face, markersize=size, markeredgewidth=size / 5)

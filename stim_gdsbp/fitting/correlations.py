@@ -31,21 +31,26 @@ class PairCounts:
 
     def left_out(
         self, detectors: csr_array, strengths: np.ndarray, rates: np.ndarray, shots: int, is_usable: np.ndarray
-    ) -> tuple[Correlation, ...]:
-        """The most significant first. `detectors` is mechanisms by detectors, and `rates` are those that were seen."""
+    ) -> tuple[tuple[Correlation, ...], float]:
+        """The most significant pairs, and the share of all correlation that is in significant ones.
+
+        `detectors` is mechanisms by detectors, and `rates` are those that were seen.
+        """
         shared = csr_array(detectors.T @ csr_array(detectors.multiply(strengths[:, None])))
         least = -ndtri(_FALSE_ALARMS / max(sum(table.size for table in self._tables), 1))
         found: list[Correlation] = []
+        unexplained = explained = 0.0
         for table, (late, early) in zip(self._tables, self._blocks()):
-            is_pair = np.tri(*table.shape, late.start - early.start - 1, bool)
+            is_pair = np.tri(len(table), table.shape[1], late.start - early.start - 1, bool)
             rows, columns = np.nonzero(is_pair & is_usable[late, None] & is_usable[early] & (table > 0))
             first, second = columns + early.start, rows + late.start
             modelled = shared[late][:, early].toarray()[rows, columns]
             missing, sigmas = _excess(rates[first], rates[second], table[rows, columns] / shots, modelled, shots)
             kept = sigmas > least
+            unexplained, explained = unexplained + missing[kept].sum(), explained + modelled.sum() / 2
             found += zip(*(values[kept].tolist() for values in (first, second, missing, sigmas)))
             found = sorted(found, key=lambda pair: -pair[3])[:_MOST_REPORTED]
-        return tuple(found)
+        return tuple(found), unexplained and unexplained / (unexplained + explained)
 
 
 def _excess(

@@ -93,17 +93,11 @@ def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> tuple[np.n
     width = mechanisms.symptoms.detectors.shape[1]
     if not events[:width].any():
         raise ValueError(f"None of the {shots:,} shots has a detection event, so there is nothing to fit.")
+    notes = _notes_on_measurements(events[:width], shots)
     strengths = (mechanisms.start @ mechanisms.flips)[: len(events)]
     is_detector = np.arange(len(events)) < width
     # An observable may well be random, after many rounds.
     is_random = scipy.special.bdtrc(events - 1, shots, np.where(is_detector, _RANDOM, 0.5)) < _CHANCE
-    are_coins = events[:width].sum() > _RANDOM * width * shots and shots * width > 1000
-    if are_coins or is_random[:width].sum() > max(_MOST_RANDOM * width, 1):
-        raise ValueError(
-            f"{(events[:width] > _RANDOM * shots).sum()} of the {width} detectors fire in about half of the shots or "
-            f"more. Are these raw measurements, in place of detection events? {CONVERT} If you did, check the sweep "
-            "bits and the order of the measurements."
-        )
     expected = -shots * np.expm1(-overall_scale(mechanisms, events, shots) * strengths) / 2
     is_stuck = is_random & (events == shots)
     kinds = {
@@ -112,7 +106,7 @@ def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> tuple[np.n
         "Random or inverted, as they fire in about half of the shots or more": is_random & ~is_stuck,
         "Unexplained, as they fire though no error of the source flips them": (events > 0) & (strengths == 0),
     }
-    notes = [
+    notes += [
         f"{kind}: {_names(np.flatnonzero(mask), width)}. The fit left them out, but a decoder will still trust them. "
         "Check their measurements and their definitions in the circuit."
         for kind, mask in kinds.items()
@@ -122,6 +116,23 @@ def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> tuple[np.n
     if not events[is_usable & is_detector].any():
         raise ValueError(f"No detector is left to fit. {' '.join(notes)}")
     return is_usable, notes
+
+
+def _notes_on_measurements(events: np.ndarray, shots: int) -> list[str]:
+    """Many random detectors together need far less evidence than one alone."""
+
+    def many_exceed(rate: float) -> bool:
+        exceeds = (events > rate * shots) & (scipy.special.bdtrc(events - 1, shots, rate / 2) < 0.001)
+        return bool(exceeds.sum() > max(_MOST_RANDOM * len(events), 1))
+
+    question = f"Are these raw measurements, in place of detection events? {CONVERT}"
+    if many_exceed(_RANDOM):
+        raise ValueError(
+            f"Many detectors fire in about half of the shots or more. {question} If you did, check the sweep bits and "
+            "the order of the measurements."
+        )
+    # A binary file that is read with the wrong width mixes its padding into every detector.
+    return [f"Many detectors fire in over a third of the shots. {question}"] * many_exceed(1 / 3)
 
 
 def _names(columns: np.ndarray, width: int) -> str:

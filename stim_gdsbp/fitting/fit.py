@@ -96,6 +96,12 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
     effects.fit(likelihood, counts, functools.partial(progress, "adding the held-out shots"))
     strengths, learned = effects.strengths(), effects.learned()
 
+    correlations, share = pairs.left_out(mechanisms.symptoms.detectors, strengths, events / shots, shots, is_usable)
+    if share > 0.5:
+        notes.append(
+            "The model leaves out more correlation between detectors than it explains. Are the shots raw "
+            "measurements, or from another circuit, or in another order or format?"
+        )
     if effects.share_from_shots(shots) < 0.5:
         notes.append(
             f"{shots:,} shots are too few to tell most operations from others of their kind, so the model stays near "
@@ -118,7 +124,7 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
         held_out_shots=shots // _HELD_OUT,
         log_likelihood=scores[0],
         start_log_likelihood=scores[1],
-        correlations=pairs.left_out(mechanisms.symptoms.detectors, strengths, events / shots, shots, is_usable),
+        correlations=correlations,
         notes=tuple(notes),
         _learned=learned,
         _fingerprints=np.sort(mechanisms.fingerprints),
@@ -149,7 +155,7 @@ def _tabulate(mechanisms: Mechanisms, batches: Batches, columns: np.ndarray, rep
 
 
 def _are_unrelated(terms: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether the detectors, through the model, predict the observables worse than their frequencies alone do."""
+    """Whether the model predicts the observables worse than their frequencies alone do."""
     outcomes = counts.reshape(len(counts), 2, counts.shape[1] // 2).sum(axis=2)
     by_frequency = xlogy(outcomes, outcomes / outcomes.sum(axis=1, keepdims=True)).sum()
     return bool(terms.sum() < by_frequency - _SURPRISE * len(counts))

@@ -99,7 +99,9 @@ class Likelihood:
             slopes[cells] = (back - back[:, :1]).ravel()[self._cells[cells] - rows.start * self._states]
         return terms, slopes @ self._spread / (2 * self._states)
 
-    def information(self, strengths: np.ndarray, counts: np.ndarray, directions: csr_array) -> tuple[np.ndarray, np.ndarray]:
+    def information(
+        self, strengths: np.ndarray, counts: np.ndarray, directions: csr_array
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The shots' Fisher information: about moves along the columns of `directions`, and about each strength."""
         result, of_cells = np.zeros((directions.shape[1],) * 2), np.zeros(len(self._cells))
         states, half = np.arange(self._states, dtype=np.int64), self._states // 2
@@ -111,7 +113,9 @@ class Likelihood:
                 used = np.flatnonzero(np.diff(moves.indptr))
                 patterns = self._cells[cells] - row * self._states
                 flipped, off, on = joint[patterns[:, None] ^ states], joint[:half], joint[half:]
-                scores = (flipped[:, half:] * off - flipped[:, :half] * on) * np.sqrt(shots / (4 * off * on * (off + on)))
+                scores = (flipped[:, half:] * off - flipped[:, :half] * on) * np.sqrt(
+                    shots / (4 * off * on * (off + on))
+                )
                 of_cells[cells] = np.einsum("ij,ij->i", scores, scores)
                 scores = moves[used] @ scores
                 result[np.ix_(used, used)] += scores @ scores.T

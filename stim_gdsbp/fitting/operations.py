@@ -8,6 +8,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -21,10 +22,11 @@ from stim_gdsbp.fitting.mechanisms import Mechanisms
 from stim_gdsbp.fitting.steps import IDLE, READOUT_IDLE, Site
 
 _SIGMAS = 1.96
-_CONFUSION = 0.01  # the share of an operation's variance that another must explain to be named
+_CONFUSION = 0.1  # how strongly the estimates of two operations must be anticorrelated for one to name the other
 _STRONGEST = 20.0  # a channel that is as good as fully random
 _NEGLIGIBLE = 0.2  # of the mean rate of all operations
 _ROWS_AT_ONCE = 1024
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +63,19 @@ def name_of_operation(gate: str, qubits: tuple[int, ...]) -> str:
     return " ".join([gate, *map(str, qubits)])
 
 
+class _Estimates(NamedTuple):
+    """Of the strengths of channels, or of whole operations."""
+
+    centres: np.ndarray
+    covariance: np.ndarray
+    ceilings: np.ndarray
+    cautious: np.ndarray  # a lower bound, if every other strength is what it seems
+
+    def summed(self, groups: csr_array) -> "_Estimates":
+        covariance = groups.T @ self.covariance @ groups
+        return _Estimates(self.centres @ groups, covariance, self.ceilings @ groups, self.cautious @ groups)
+
+
 def fit_operations(
     mechanisms: Mechanisms,
     circuit: NoisyCircuit,
@@ -78,36 +93,51 @@ def fit_operations(
     # The unknowns are the channels' strengths, in which those of the mechanisms are linear.
     likeliest = (circuit.strengths * effects.fault_factors()) @ in_channel
     directions = csr_array((mechanisms.causes @ in_channel).multiply(1 / (circuit.strengths @ in_channel)))
+    of_channels, widening = _estimate(likelihood, counts, directions, likeliest)
+    estimates = of_channels.summed(in_site)
+    operations = _described(sites, estimates, Counter(fault.site for fault in circuit.faults))
+    order = np.argsort(-estimates.cautious / _usual(sites, likeliest @ in_site), kind="stable")
+    # Such as the wait between a measurement and a reset.
+    is_pointless = (directions.sum(axis=0) @ in_site == 0) & [site.gate in (IDLE, READOUT_IDLE) for site in sites]
+    return tuple(operations[index] for index in order[~is_pointless[order]]), widening
+
+
+def _estimate(
+    likelihood: Likelihood, counts: np.ndarray, directions: csr_array, likeliest: np.ndarray
+) -> tuple[_Estimates, float]:
     strengths = directions @ likeliest
     slopes = likelihood.evaluate(strengths, counts)[1]
     information, of_mechanisms = likelihood.information(strengths, counts, directions)
     # The prior has pulled each channel towards the others of its kind, which an interval must not assume.
     centres = _peak(likeliest, slopes @ directions, information)
+    # As with any count, the variance grows with the rate. That matters where few shots put the peak far out.
+    squares, growth = directions.power(2), np.maximum(directions @ centres / np.maximum(strengths, _TINY), 1)
+    kept = (of_mechanisms / growth) @ squares / np.maximum(of_mechanisms @ squares, _TINY)
     widening = _misfit(slopes, of_mechanisms)
-    information /= widening**2
-    ceilings = _ceilings(directions, centres, _covariance(information, np.ones(len(channels))))
-    covariance = in_site.T @ _covariance(information, ceilings / 2) @ in_site
+    information *= np.sqrt(np.outer(kept, kept)) / widening**2
+    ceilings = _ceilings(directions, centres, _covariance(information, np.ones(len(centres))))
     own_errors = 1 / np.sqrt(np.maximum(np.diag(information), ceilings**-2.0))
-    least = (np.minimum(centres, likeliest) - _SIGMAS * own_errors) @ in_site  # if the others are as they seem
-    centres, ceilings, errors = centres @ in_site, ceilings @ in_site, np.sqrt(np.diag(covariance))
-    is_open = _SIGMAS * errors > ceilings / 2
-    lows, highs = np.maximum(centres - _SIGMAS * errors, 0), centres + _SIGMAS * errors
-    ends = np.where(is_open, [np.full(len(sites), np.nan), np.zeros(len(sites)), ceilings], [centres, lows, highs])
-    paulis = Counter(fault.site for fault in circuit.faults)
-    rates = _probabilities(ends, np.array([paulis[site] for site in sites]))
+    cautious = np.minimum(centres, likeliest) - _SIGMAS * own_errors
+    return _Estimates(centres, _covariance(information, ceilings / 2), ceilings, cautious), widening
 
-    def operation(index: int) -> FittedOperation:
-        overlaps = covariance[index] / errors[index] / errors
-        alike = np.flatnonzero(is_open[index] & (overlaps < -math.sqrt(_CONFUSION)))
-        others = tuple((sites[other].gate, sites[other].qubits) for other in alike[np.argsort(overlaps[alike])])
-        (gate, qubits), (rate, low, high) = sites[index], rates[:, index].tolist()
-        return FittedOperation(gate=gate, qubits=qubits, rate=rate, low=low, high=high, confused_with=others)
 
-    excesses = least / _usual(sites, likeliest @ in_site)
-    # Such as the wait between a measurement and a reset.
-    is_pointless = (directions.sum(axis=0) @ in_site == 0) & [site.gate in (IDLE, READOUT_IDLE) for site in sites]
-    order = np.argsort(-excesses, kind="stable")
-    return tuple(map(operation, order[~is_pointless[order]])), widening
+def _described(sites: list[Site], estimates: _Estimates, paulis: Counter[Site]) -> list[FittedOperation]:
+    """An operation gets no rate if its interval is as wide as all that the shots allow."""
+    centres, covariance, ceilings, _ = estimates
+    errors = np.sqrt(np.diag(covariance))
+    operations = []
+    for index, site in enumerate(sites):
+        centre, margin, alike = centres[index], _SIGMAS * errors[index], []
+        ends = centre, max(centre - margin, 0), centre + margin
+        if 2 * margin > ceilings[index]:
+            ends, overlaps = (math.nan, 0, ceilings[index]), covariance[index] / errors[index] / errors
+            alike = sorted(np.flatnonzero(overlaps < -_CONFUSION).tolist(), key=overlaps.__getitem__)
+        rate, low, high = (_probability(strength, paulis[site]) for strength in ends)
+        others = tuple((sites[other].gate, sites[other].qubits) for other in alike)
+        operations.append(
+            FittedOperation(gate=site.gate, qubits=site.qubits, rate=rate, low=low, high=high, confused_with=others)
+        )
+    return operations
 
 
 def _groups(names: Iterable[Hashable]) -> tuple[list, csr_array]:
@@ -153,10 +183,10 @@ def _ceilings(directions: csr_array, centres: np.ndarray, covariance: np.ndarray
     return ceilings
 
 
-def _probabilities(strengths: np.ndarray, paulis: np.ndarray) -> np.ndarray:
+def _probability(strength: float, paulis: int) -> float:
     """Of any error. It is exact for a flip and for depolarizing noise, and otherwise right to first order."""
     most = paulis / (paulis + 1)
-    return -most * np.expm1(-strengths / most / 2)
+    return most * (1 - math.exp(-strength / most / 2))
 
 
 def _usual(sites: list[Site], strengths: np.ndarray) -> np.ndarray:

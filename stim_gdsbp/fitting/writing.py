@@ -59,13 +59,10 @@ def template_of(
     if not all(split or len(parts) > 1 or not parts[0][0] for split, parts in zip(splits, given)):
         splits = [()] * len(wholes)  # half a decomposition would let a matcher drop the rest unnoticed
     targets = [_SEPARATOR.join(map(_text, split or parts)) for split, parts in zip(splits, given)]
-    last = [f"detector D{dem.num_detectors - 1 - offset}"] * (dem.num_detectors > max(offset, _reach(wholes)))
+    if stim.DetectorErrorModel("\n".join(declarations)).num_detectors < dem.num_detectors:
+        declarations.insert(0, f"detector D{dem.num_detectors - 1}")
     observables = [f"logical_observable L{index}" for index in range(dem.num_observables)]
-    return Template(targets, declarations + last + observables)
-
-
-def _reach(wholes: list[_Symptom]) -> int:
-    return max(detectors[-1] + 1 for detectors, _ in wholes if detectors)
+    return Template(targets, declarations + observables)
 
 
 def _rows(matrix: csr_array) -> list[list[int]]:
