@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from stim_gdsbp.experiments.plots import new_figure
 from stim_gdsbp.fitting.operations import FittedOperation
-from stim_gdsbp.fitting.steps import layers_of
+from stim_gdsbp.fitting.steps import Site, layers_of
 
 _COLUMNS = 3
 _UNBOUNDED = 49  # percent: such a bound is of an operation that no detector sees
@@ -38,13 +38,14 @@ def draw(operations: tuple[FittedOperation, ...], places: Places) -> Figure:
     by_gate = defaultdict(list)
     for operation in operations:
         if operation.qubits:
-            by_gate[operation.gate].append(operation)
+            by_gate[Site(operation.gate, operation.qubits).kind].append(operation)
     columns = min(len(by_gate), _COLUMNS) or 1
     figure, panels = new_figure(columns, math.ceil(len(by_gate) / columns) or 1)
     for axes, gate in itertools.zip_longest(panels, sorted(by_gate)):
         if gate is None:
             axes.remove()
         else:
+            axes.set_title(gate)
             figure.colorbar(_draw_gate(axes, by_gate[gate], places), ax=axes, label="error rate (%)")
     figure.suptitle("Hollow or dotted: the shots give only\nan upper bound, which is what is shown", fontsize="medium")
     return figure
@@ -66,6 +67,6 @@ def _draw_gate(axes: Axes, operations: list[FittedOperation], places: Places) ->
             continue
         for end in points + 2 * _END_GAP * (centre - points):
             axes.plot(*zip(centre, end), ":" if is_bound else "-", color=colour, linewidth=size / 3)
-    axes.set(title=operations[0].gate, aspect="equal", adjustable="datalim")
+    axes.set(aspect="equal", adjustable="datalim")
     axes.invert_yaxis()  # as in Stim's diagrams
     return scale

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csr_array, tril
+from scipy.sparse import csr_array, diags_array, tril
 
 from stim_gdsbp.model.symptoms import rank_in_group, row_of_entry
 
-_SIZES = 8, 12  # the fewest and most detectors in a neighbourhood
+_SIZES = 8, 11  # the fewest and most detectors in a neighbourhood
 _STATES = 1 << 21  # over all neighbourhoods; it sets their size within those bounds
 _STATES_AT_ONCE = 1 << 14  # fits the CPU's cache
+_INDIRECT = 0.5  # any value from 0.3 to 1 gives about the same likelihood
 _FLOOR = 1e-11  # above the transforms' rounding, so that a state that the model rules out has a finite cost
 
 
@@ -36,8 +37,12 @@ def _transform(table: np.ndarray) -> np.ndarray:
 
 
 def _neighbourhoods(flips: csr_array, strengths: np.ndarray, size: int) -> np.ndarray:
-    """A row for each detector: the earlier ones that most often flip with it, padded with -1, and then itself."""
-    shared = csr_array(tril(flips.T @ csr_array(flips.multiply(strengths[:, None])), -1))
+    """A row for each detector: the earlier ones that say most about it, padded with -1, and then itself."""
+    shared = csr_array(flips.T @ csr_array(flips.multiply(strengths[:, None])))
+    scales = diags_array(np.maximum(shared.diagonal(), _FLOOR) ** -0.5)
+    direct = csr_array(tril(scales @ shared @ scales, -1))
+    # A neighbour's neighbour counts too: if it fired, it may explain the neighbour's event.
+    shared = csr_array(tril(direct + _INDIRECT * direct @ (direct + direct.T), -1))
     order = np.argsort(-shared.data.astype(np.float32), kind="stable")  # rounding must not break ties
     heads, others = row_of_entry(shared)[order], shared.indices[order]
     ranks = rank_in_group(heads)

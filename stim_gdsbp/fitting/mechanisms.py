@@ -75,6 +75,7 @@ def _merged(dem: stim.DetectorErrorModel) -> tuple[Symptoms, np.ndarray, Templat
 
 
 def _keys(names: Iterable[Any]) -> np.ndarray:
+    """Pickled fits hold these, so a name must be of plain Python values, and must never change."""
     digests = (hashlib.blake2b(repr(name).encode(), digest_size=8).digest() for name in names)
     return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
 
@@ -104,17 +105,17 @@ def _of_circuit(source: stim.Circuit) -> Mechanisms:
     # Noise that we added must not put a floor under a circuit whose ends are meant to be perfect.
     kept = (rows >= 0) & ((of_faults.weights > 0) | ~circuit.is_unstated[faults])
     causes = csr_array((strengths[kept], (rows[kept], faults[kept])), (len(symptoms), len(circuit.faults)))
-    names = [(*fault.site, fault.channel, fault.label) for fault in circuit.faults]
     fault_keys = {
-        "all": np.zeros(len(names), np.uint64),
-        "gate": _keys(gate for gate, _, _, _ in names),
-        "bias": _keys((gate, channel, label) for gate, _, channel, label in names),
-        "operation": _keys(name[:3] for name in names),
-        "fault": _keys(names),
+        "all": np.zeros(len(circuit.faults), np.uint64),
+        "gate": _keys(site.kind for site, _, _ in circuit.faults),
+        "bias": _keys((site.kind, channel, label) for site, channel, label in circuit.faults),
+        "operation": _keys((*site, channel) for site, channel, _ in circuit.faults),
+        "fault": _keys((*site, channel, label) for site, channel, label in circuit.faults),
     }
     # Mechanisms with the same causes are one mechanism in different rounds.
     mechanism_keys = {"repeat": _sum_by_row(causes, fault_keys["fault"][causes.indices])}
-    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, _keys(circuit.kinds), template, circuit)
+    fingerprints = _keys((*site, *rest, f"{strength:.6g}") for (site, *rest), strength in circuit.kinds)
+    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, fingerprints, template, circuit)
 
 
 def _unrolled_length(circuit: stim.Circuit) -> int:

@@ -34,7 +34,8 @@ class FittedOperation:
     """One gate, measurement, reset or wait on given qubits, with all its repetitions in the circuit.
 
     Attributes:
-        gate: Stim's name for it, or "idle" or "idle during readout" for a qubit that waits.
+        gate: Stim's name for it, or "idle" or "idle during readout" for a qubit that waits. A Pauli product
+            is named with its Paulis, as in "MPP:XZZX".
         qubits: The qubits that it acts on.
         rate: The probability of an error each time that it runs, or nan if the shots do not determine it. For a gate
             such as MR, it counts the errors of both the measurement and the reset.
@@ -193,6 +194,6 @@ def _usual(sites: list[Site], strengths: np.ndarray) -> np.ndarray:
     """For each site, the median over those with its gate. A gate with next to no errors gets a floor."""
     by_gate = defaultdict(list)
     for site, strength in zip(sites, strengths):
-        by_gate[site.gate].append(strength)
+        by_gate[site.kind].append(strength)
     medians = {gate: np.median(own) for gate, own in by_gate.items()}
-    return np.maximum([medians[site.gate] for site in sites], _NEGLIGIBLE * strengths.mean())
+    return np.maximum([medians[site.kind] for site in sites], _NEGLIGIBLE * strengths.mean())

@@ -17,6 +17,11 @@ class Site(NamedTuple):
     gate: str
     qubits: tuple[int, ...]
 
+    @property
+    def kind(self) -> str:
+        """The gate without its Paulis."""
+        return self.gate.partition(":")[0]
+
 
 @dataclass
 class Step:
@@ -99,6 +104,8 @@ def _target(target: stim.GateTarget) -> str:
 
 
 def _site(step: Step) -> Site:
+    if paulis := "".join(filter(str.isalpha, step.targets)):  # a colour code measures XXXX and ZZZZ on the same qubits
+        return Site(f"{step.name}:{paulis}", step.qubits)
     is_symmetric = len(step.qubits) == 2 and stim.gate_data(step.name).is_symmetric_gate
     return Site(step.name, tuple(sorted(step.qubits)) if is_symmetric else step.qubits)
 
