@@ -110,6 +110,14 @@ def test_operations_that_look_alike_get_no_rate():
     assert "cannot tell it from M 0" in str(own)
 
 
+def test_a_measurement_with_a_reset_is_bounded_as_one():
+    ideal = stim.Circuit("RX 0\nREPEAT 9 {\nH 0\nMR 0\nDETECTOR rec[-1]\nH 0\n}")
+    shots = np.random.default_rng(1).random((20_000, 9)) < 0.03
+    own = next(operation for operation in gds.fit_error_model(ideal, shots).operations if operation.gate == "MR")
+    assert math.isnan(own.rate)
+    assert 0.03 < own.high < 0.035
+
+
 def test_drift_widens_the_intervals():
     dem = model(DEVICE).flattened()
     probabilities, rows = mechanisms(dem)

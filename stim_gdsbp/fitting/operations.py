@@ -20,6 +20,7 @@ from stim_gdsbp.fitting.effects import Effects, Learned
 from stim_gdsbp.fitting.likelihood import Likelihood
 from stim_gdsbp.fitting.mechanisms import Mechanisms
 from stim_gdsbp.fitting.steps import IDLE, READOUT_IDLE, Site
+from stim_gdsbp.model.symptoms import row_of_entry
 
 _SIGMAS = 1.96
 _CONFUSION = 0.1  # how strongly the estimates of two operations must be anticorrelated for one to name the other
@@ -65,16 +66,12 @@ def name_of_operation(gate: str, qubits: tuple[int, ...]) -> str:
 
 
 class _Estimates(NamedTuple):
-    """Of the strengths of channels, or of whole operations."""
+    """Of the operations' strengths."""
 
     centres: np.ndarray
     covariance: np.ndarray
     ceilings: np.ndarray
     cautious: np.ndarray  # a lower bound, if every other strength is what it seems
-
-    def summed(self, groups: csr_array) -> "_Estimates":
-        covariance = groups.T @ self.covariance @ groups
-        return _Estimates(self.centres @ groups, covariance, self.ceilings @ groups, self.cautious @ groups)
 
 
 def fit_operations(
@@ -94,8 +91,7 @@ def fit_operations(
     # The unknowns are the channels' strengths, in which those of the mechanisms are linear.
     likeliest = (circuit.strengths * effects.fault_factors()) @ in_channel
     directions = csr_array((mechanisms.causes @ in_channel).multiply(1 / (circuit.strengths @ in_channel)))
-    of_channels, widening = _estimate(likelihood, counts, directions, likeliest)
-    estimates = of_channels.summed(in_site)
+    estimates, widening = _estimate(likelihood, counts, directions, likeliest, in_site)
     operations = _described(sites, estimates, Counter(fault.site for fault in circuit.faults))
     order = np.argsort(-estimates.cautious / _usual(sites, likeliest @ in_site), kind="stable")
     # Such as the wait between a measurement and a reset.
@@ -104,7 +100,7 @@ def fit_operations(
 
 
 def _estimate(
-    likelihood: Likelihood, counts: np.ndarray, directions: csr_array, likeliest: np.ndarray
+    likelihood: Likelihood, counts: np.ndarray, directions: csr_array, likeliest: np.ndarray, in_site: csr_array
 ) -> tuple[_Estimates, float]:
     strengths = directions @ likeliest
     slopes = likelihood.evaluate(strengths, counts)[1]
@@ -116,10 +112,13 @@ def _estimate(
     kept = (of_mechanisms / growth) @ squares / np.maximum(of_mechanisms @ squares, _TINY)
     widening = _misfit(slopes, of_mechanisms)
     information *= np.sqrt(np.outer(kept, kept)) / widening**2
-    ceilings = _ceilings(directions, centres, _covariance(information, np.ones(len(centres))))
+    upper_ends = _upper_ends(directions, centres, _covariance(information, np.ones(len(centres))))
+    ceilings = _ceilings(directions, upper_ends, np.arange(len(centres)))
     own_errors = 1 / np.sqrt(np.maximum(np.diag(information), ceilings**-2.0))
     cautious = np.minimum(centres, likeliest) - _SIGMAS * own_errors
-    return _Estimates(centres, _covariance(information, ceilings / 2), ceilings, cautious), widening
+    covariance = in_site.T @ _covariance(information, ceilings / 2) @ in_site
+    ceilings = np.minimum(ceilings @ in_site, _ceilings(directions, upper_ends, in_site.indices))
+    return _Estimates(centres @ in_site, covariance, ceilings, cautious @ in_site), widening
 
 
 def _described(sites: list[Site], estimates: _Estimates, paulis: Counter[Site]) -> list[FittedOperation]:
@@ -174,13 +173,23 @@ def _covariance(information: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return scales * scipy.linalg.inv(information * scales + np.eye(len(widths)), overwrite_a=True)
 
 
-def _ceilings(directions: csr_array, centres: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The most that each channel can be: no mechanism gets more from it than that mechanism may have in all."""
-    ceilings = np.full(directions.shape[1], _STRONGEST)
-    for start in range(0, directions.shape[0], _ROWS_AT_ONCE):
-        rows = directions[start : start + _ROWS_AT_ONCE]
-        most = rows @ centres + _SIGMAS * np.sqrt(np.abs(rows.multiply(rows @ covariance).sum(axis=1)))
-        np.minimum.at(ceilings, rows.indices, np.repeat(most, np.diff(rows.indptr)) / rows.data)
+def _upper_ends(directions: csr_array, centres: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Of each mechanism's interval."""
+    pieces = (directions[start : start + _ROWS_AT_ONCE] for start in range(0, directions.shape[0], _ROWS_AT_ONCE))
+    variances = np.concatenate([rows.multiply(rows @ covariance).sum(axis=1) for rows in pieces])
+    return directions @ centres + _SIGMAS * np.sqrt(np.abs(variances))
+
+
+def _ceilings(directions: csr_array, upper_ends: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The most that each group of channels can add up to, by the mechanisms that every one of them causes."""
+    sizes = np.bincount(groups)
+    cells, places, counts = np.unique(
+        row_of_entry(directions) * len(sizes) + groups[directions.indices], return_inverse=True, return_counts=True
+    )
+    (rows, columns), weakest = np.divmod(cells, len(sizes)), np.full(len(cells), np.inf)
+    np.minimum.at(weakest, places, directions.data)
+    ceilings, is_shared = np.full(len(sizes), _STRONGEST), counts == sizes[columns]
+    np.minimum.at(ceilings, columns[is_shared], (upper_ends[rows] / weakest)[is_shared])
     return ceilings
 
 
