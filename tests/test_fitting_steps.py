@@ -67,6 +67,13 @@ def test_the_start_is_the_given_noise(source):
     assert (start.num_detectors, start.num_observables) == (dem.num_detectors, dem.num_observables)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_a_tangled_model_keeps_its_meaning(seed):
+    dem = random_model(np.random.default_rng(seed), 4, 12, rates=(0.01, 0.2))
+    dem += stim.DetectorErrorModel("error(0.1) D1 D1 ^ D0 D2 D3 L1")
+    assert strengths_by_symptom(start_of(dem)) == pytest.approx(strengths_by_symptom(dem))
+
+
 def test_a_model_keeps_its_tags_and_its_unused_detectors():
     start = start_of(stim.DetectorErrorModel("error[a(b) ^ c](0.1) D0 D0 D1\ndetector[mine] D4\nlogical_observable L2"))
     assert str(start[0].targets_copy()[0]) == "D1"

@@ -104,10 +104,11 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
         )
     if effects.share_from_shots(shots) < 0.5:
         notes.append(
-            f"{shots:,} shots are too few to tell most operations from others of their kind, so the model stays near "
+            "The shots are too few to tell most operations from others of their kind, so the model stays near "
             "its starting point, apart from its overall rates. Give more shots."
         )
-    if not counts[~is_detector].any() and strengths[mechanisms.symptoms.weights == 0].any():
+    is_hidden = (mechanisms.symptoms.weights == 0) & (strengths > 0)
+    if mechanisms.symptoms.observables[np.flatnonzero(is_hidden)].nnz and not counts[~is_detector].any():
         notes.append(
             "Some errors flip an observable but no detector, so their rates are only a guess from those of other "
             "errors. Give the observables to learn them."
@@ -116,7 +117,7 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
     widening, report = 1.0, functools.partial(progress, "rating the operations")
     if mechanisms.circuit:
         operations, widening = fit_operations(mechanisms, mechanisms.circuit, learned, likelihood, counts, report)
-    return ErrorModelFit(
+    fit = ErrorModelFit(
         dem=mechanisms.template.model(strengths),
         operations=operations,
         widening=widening,
@@ -126,9 +127,9 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
         start_log_likelihood=scores[1],
         correlations=correlations,
         notes=tuple(notes),
-        _learned=learned,
-        _fingerprints=np.sort(mechanisms.fingerprints),
     )
+    vars(fit).update(_learned=learned, _fingerprints=np.sort(mechanisms.fingerprints))  # not public arguments
+    return fit
 
 
 def _count_events(batches: Batches) -> tuple[np.ndarray, int]:

@@ -45,8 +45,8 @@ class ErrorModelFit:
     start_log_likelihood: float
     correlations: tuple[Correlation, ...]
     notes: tuple[str, ...]
-    _learned: Learned = field(default_factory=dict)
-    _fingerprints: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+    _learned: Learned = field(init=False)
+    _fingerprints: np.ndarray = field(init=False)
 
     def dem_for(self, source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
         """Returns the fitted model for the same experiment with another number of rounds.

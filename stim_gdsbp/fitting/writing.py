@@ -51,7 +51,8 @@ def template_of(
         place, strength = next(errors)
         parts = [wholes[place]]
         if _SEPARATOR in line:
-            given[place] = parts = [_parsed(part, offset) for part in line.partition(")")[2].split(_SEPARATOR)]
+            parsed = [_parsed(part, offset) for part in line.partition(")")[2].split(_SEPARATOR)]
+            given[place] = parts = list(filter(any, parsed)) or parts  # a part's targets may cancel
         for part in parts:
             if 1 <= len(part[0]) <= 2:
                 edges[part] = edges.get(part, 0.0) + strength
