@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sinter
 import stim
-from helpers import model, run, sample, surface, toric
+from helpers import ROOT, model, run, sample, surface, toric
 from steps import chain, grid
 from test_likeliest import FAMILIES, exact
 from workloads import side_by_side, transversal_blocks
@@ -94,6 +94,9 @@ def test_bare_sinter_collect_counts_the_kept_shots_by_their_gap(tmp_path):
     assert 0 < stats.errors == sum(by_kind["E"].values())
     right, wrong = (np.average(list(own), weights=list(own.values())) for own in by_kind.values())
     assert right > 2 * wrong
+    report = run("python", ROOT / "examples" / "gaps.py", "a.csv", "a.png", cwd=tmp_path).stdout
+    assert report.startswith(f"{stats.errors} errors in {stats.shots - stats.discards} shots")
+    assert (tmp_path / "a.png").exists()
 
 
 def test_predict_writes_the_gaps_beside_the_predictions(cli, tmp_path):

@@ -23,6 +23,11 @@ def test_soft_readout_beats_hard():
     assert soft < 0.7 * hard
 
 
+def test_leakage_flags_help():
+    ignored, used = numbers("leakage.py", r"(\d+) errors")
+    assert used < ignored / 3
+
+
 def test_heralds_help():
     ignored, used = numbers("erasure.py", r"(\d+) errors")
     assert used < ignored / 5
