@@ -31,14 +31,14 @@ def test_sparse_changes_give_the_answers_of_dense_priors(algorithm, window):
     assert np.array_equal(decoder.decode(shots[7], prior_changes=changes[[7]]), sparse.predictions[7])
 
 
-@pytest.mark.parametrize("circuit", [surface(5, 0.001), toric(6, 0.005)], ids=["surface", "toric"])
-def test_the_confidence_uses_the_shots_own_priors(circuit):
+@pytest.mark.parametrize(("circuit", "changed"), [(surface(5, 0.001), 45), (toric(6, 0.005), 90)])
+def test_the_confidence_uses_the_shots_own_priors(circuit, changed):
     dem = model(circuit)
-    shots, actual, changes, _ = flagged_shots(dem, 2500, 45)
+    shots, actual, changes, _ = flagged_shots(dem, 2500, changed)
     decoder = gds.Decoder.from_detector_error_model(dem, "gds-ensemble")
     result = decoder.decode_detailed(shots, prior_changes=changes)
     is_wrong, is_sure = (result.predictions != actual).any(axis=1), result.error_probability < 0.01
-    assert 2 * is_wrong.sum() < mistakes(decoder.decode_batch(shots), actual)
+    assert 30 < 2 * is_wrong.sum() < mistakes(decoder.decode_batch(shots), actual)
     assert 0.5 < result.error_probability.sum() / is_wrong.sum() < 2.5
     assert is_wrong[is_sure].sum() <= 3 * result.error_probability[is_sure].sum() + 1
 

@@ -65,9 +65,9 @@ def odds_of_missing(search: Search, ranking: Ranking, quiet: Quiet, part: int, l
 
     Below threshold they also fall with the code's distance, as all errors do.
     """
-    size, support = ranking.pool.sizes[ranking.best], _SUPPORT_OF_A_LOOKUP
-    if search.legs.steps and size >= search.depth:
-        support = (1 + ranking.votes[ranking.best]) * (1 + search.completion.converged)
+    size = ranking.pool.sizes[ranking.best]
+    support = _SUPPORT_OF_A_LOOKUP if size < search.depth or not search.legs.steps else 1.0
+    support *= (1 + ranking.votes[ranking.best]) * (1 + search.completion.converged)
     expected = quiet.expected_errors[part] + max(quiet.more_errors, 0)
     below = max(math.log(_THRESHOLD * quiet.num_checks[part] / expected), 0)
     margin = lead + below * len(quiet.operators[part])

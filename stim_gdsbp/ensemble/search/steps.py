@@ -84,7 +84,7 @@ def begin(graph: Graph, prices: Prices, sites: Sites, search: Search, ranking: R
         if not sites.calm.has[check]:
             search.defects[search.num_defects] = check
             search.num_defects += 1
-        if not sites.calm.has[check] or _has_cheap_column(graph, check, reach):
+        if not sites.calm.has[check] or (search.has_observables and _has_cheap_column(graph, check, reach)):
             warm(search.legs.region, check, reach)
     if not search.num_defects and ranking.best == NONE:
         clear(ranking.pool, CANDIDATE)
