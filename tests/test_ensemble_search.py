@@ -9,6 +9,7 @@ from families import DENSE, flips_of, loops_of_3d_toric, systematic
 from helpers import sample, surface
 from steps import Bench, call, chain, change, checks
 from test_ensemble_bp import plain_legs
+from test_likeliest import generated
 
 import stim_gdsbp as gds
 from stim_gdsbp.ensemble.estimates.pool import CANDIDATE
@@ -150,3 +151,19 @@ def test_errors_of_probability_zero_do_not_hide_a_possible_error():
         result = decoder.decode_detailed(syndromes)
         assert result.converged.all()
         assert np.isfinite(result.weight).all()
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(("distance", "rounds", "p"), [(5, 3, 0.02), (9, 1, 0.05)])
+def test_a_small_repetition_code_is_not_doubted_as_a_dense_code_is(distance, rounds, p, gaps):
+    dem = generated("repetition_code:memory", distance, rounds, p)
+    shots, actual, _ = dem.compile_sampler(seed=0).sample(20_000)
+    result = gds.Decoder.from_detector_error_model(dem, "gds-ensemble").decode_detailed(shots, gaps=gaps)
+    assert 0.5 < result.error_probability.sum() / (result.predictions != actual).sum() < 2
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_many_doubtful_parts_with_one_observable_make_a_coin_toss(gaps):
+    dem = stim.DetectorErrorModel("".join(f"error(0.1) D{k} L0\nerror(0.1) D{k}\n" for k in range(10)))
+    result = gds.Decoder.from_detector_error_model(dem, "gds-ensemble").decode_detailed([[1] * 10], gaps=gaps)
+    assert result.error_probability == pytest.approx(0.5)

@@ -73,6 +73,9 @@ def test_bad_changes_are_refused():
         ({"prior_changes": scipy.sparse.csr_array(right[:1])}, "a row for each shot"),
         ({"prior_changes": scipy.sparse.csr_array(right + 2)}, "from 0 to 1"),
         ({"prior_changes": scipy.sparse.csr_array(right + np.nan)}, "from 0 to 1"),
+        ({"prior_changes": scipy.sparse.coo_array(([0.5, 0.5], ([0, 0], [1, 1])), right.shape)}, "twice"),
+        ({"prior_changes": scipy.sparse.csr_array(([0.5, 0.5], [1, 1], [0, 2, 2]), right.shape)}, "twice"),
+        ({"prior_changes": scipy.sparse.bsr_array(right + 0.1)}, "padding"),
         ({"prior_changes": scipy.sparse.csr_array(right == 0)}, "must hold probabilities"),
     ):
         with pytest.raises((TypeError, ValueError), match=message):

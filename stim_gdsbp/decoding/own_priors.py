@@ -64,9 +64,13 @@ def checked(priors: Any, prior_changes: Any, shape: tuple[int, int]) -> OwnProba
 def _as_changes(given: Any) -> scipy.sparse.csr_array:
     if given.dtype.kind not in "iuf":
         raise ValueError(f"prior_changes must hold probabilities, but its type is {given.dtype}.")
+    if given.format in ("dia", "bsr"):
+        raise TypeError(f"The {given.format} format stores padding, which would count as changes to 0. Use coo or csr.")
     changes = scipy.sparse.csr_array(given, dtype=np.float64, copy=True)
     changes.check_format()  # the kernel trusts the indices
     changes.sum_duplicates()
+    if changes.nnz < given.nnz:
+        raise ValueError("prior_changes stores an entry twice, and scipy would add the two. Give each error one value.")
     if len(wrong := np.flatnonzero(~((changes.data >= 0) & (changes.data <= 1)))):
         place = [int(row_of_entry(changes)[wrong[0]]), int(changes.indices[wrong[0]])]
         raise ValueError(f"prior_changes must be from 0 to 1, but prior_changes{place} is {changes.data[wrong[0]]}.")

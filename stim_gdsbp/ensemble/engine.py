@@ -75,6 +75,7 @@ class EnsembleEngine(Engine):
             search=new_search(graph, settings.search),
             gaps=new_gaps(self._factoring, graph, settings.gaps) if with_gaps else None,
             summed_lead=settings.trellis.close_lead,
+            most_doubt=1 - 0.5**self.matrix.num_observables,
             num_due=self._num_due,
         )
         return Packed(space), Packed(new_sums(graph, settings.trellis)) if space.summed_lead else None

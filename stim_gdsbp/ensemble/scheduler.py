@@ -115,7 +115,7 @@ def run_batch(
                 sites.first = sites.stops[sites.first]
         elif space.stage == _NEXT_GROUP:
             if space.bundle == bundles - 1:
-                finish_answer(batch, shot)
+                finish_answer(space, batch, shot)
             space.shot, space.stage = space.shot + 1, _NEXT_SHOT
         elif space.stage == _SEARCHING:
             status = steps.take_step(graph, space.prices, space.search, space.ranking)

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from stim_gdsbp.ensemble.bp.legs import LegSettings
 from stim_gdsbp.ensemble.estimates.ranking import RankingSettings
 from stim_gdsbp.ensemble.gaps.state import GapSettings
 from stim_gdsbp.ensemble.search.completion import CompletionSettings
@@ -31,9 +30,7 @@ _PRESETS = {
         ShortcutSettings(safe_gap=4.0, largest_gap=10.0),
         RankingSettings(close_lead=6.0),
         SearchSettings(
-            LegSettings(iterations=6),
-            CompletionSettings(lanes=5),
-            ForcingSettings(max_doubt=8.0),
+            completion=CompletionSettings(lanes=5),
             dissent_steps=2.0,
             close_steps=1.0,
             safe_lead=6.0,
@@ -44,9 +41,8 @@ _PRESETS = {
         ShortcutSettings(safe_gap=10.0, largest_gap=14.0),
         RankingSettings(close_lead=16.0),
         SearchSettings(
-            LegSettings(),
-            CompletionSettings(lanes=14),
-            ForcingSettings(max_doubt=14.0, outside_doubt=3.0),
+            completion=CompletionSettings(lanes=14),
+            forcing=ForcingSettings(max_doubt=14.0, outside_doubt=3.0),
             reach=4.0,
             forced_steps=200,
             trusts_lookup=False,

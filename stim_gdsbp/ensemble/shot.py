@@ -37,6 +37,7 @@ class Workspace:
     search: Search
     gaps: Gaps | None  # only a call that asks for gaps compiles the code for them
     summed_lead: float  # a closer call is handed to the trellis
+    most_doubt: float  # that of a guess
     num_due: int  # a group with only later checks is left for the next window
     stage: int = 0
     shot: int = 0  # counted from the start of the call
@@ -123,7 +124,12 @@ def record_best(space: Workspace, batch: Batch, shot: int) -> None:
 
 
 @inline
-def finish_answer(batch: Batch, shot: int) -> None:
-    wrong = -math.expm1(-batch.error_probabilities[shot])
+def finish_answer(space: Workspace, batch: Batch, shot: int) -> None:
+    """The risk is that of any part being wrong, which overstates it if several parts flip the same observables."""
+    wrong, by_observable = min(-math.expm1(-batch.error_probabilities[shot]), space.most_doubt), 0.0
+    for flipped in batch.flip_probabilities[shot]:
+        by_observable += flipped
+    if by_observable:
+        wrong = min(wrong, by_observable)
     batch.error_probabilities[shot] = wrong if batch.converged[shot] else max(wrong, 0.5)
     batch.confidences[shot] = _confidence_of(batch.error_probabilities[shot])

@@ -53,10 +53,28 @@ def odds_of_crowding(search: Search, ranking: Ranking, quiet: Quiet, part: int) 
 
     This matters for a small dense code, which has many rivals that are each too unlikely to find.
     """
+    if search.is_graph:  # its errors have few defects, and so are far from evenly spread
+        return 0.0
     size, expected = ranking.pool.sizes[ranking.best], quiet.expected_errors[part]
     count = max(max(search.depth + 1, size), max(len(quiet.operators[part]) - size, expected))
     log_odds = ranking.pool.costs[ranking.best] / COST_UNIT + count * math.log(expected) - math.lgamma(count + 1)
     return math.exp(min(log_odds - math.log(2) * quiet.num_checks[part], 0))
+
+
+@inline
+def _is_vouched_for(search: Search, ranking: Ranking) -> bool:
+    """Whether the lookup has seen the best estimate's rivals of one more mechanism."""
+    return ranking.pool.sizes[ranking.best] < search.depth or not search.legs.steps
+
+
+@inline
+def _odds_beyond_lookup(search: Search, ranking: Ranking, quiet: Quiet, part: int) -> float:
+    """Each of the lightest logical operators could make a rival that is too large for the lookup."""
+    length, cost = len(quiet.operators[part]), ranking.pool.costs[ranking.best] / COST_UNIT
+    if not (length and _is_vouched_for(search, ranking)):
+        return 0.0
+    more = max(search.depth + 1, length - ranking.pool.sizes[ranking.best]) - length
+    return min(quiet.model_odds[part] * math.exp(cost - more * quiet.model_weights[part] / length / WEIGHT_UNIT), 1)
 
 
 @inline
@@ -66,7 +84,7 @@ def odds_of_missing(search: Search, ranking: Ranking, quiet: Quiet, part: int, l
     Below threshold they also fall with the code's distance, as all errors do.
     """
     size = ranking.pool.sizes[ranking.best]
-    support = _SUPPORT_OF_A_LOOKUP if size < search.depth or not search.legs.steps else 1.0
+    support = _SUPPORT_OF_A_LOOKUP if _is_vouched_for(search, ranking) else 1.0
     support *= (1 + ranking.votes[ranking.best]) * (1 + search.completion.converged)
     expected = quiet.expected_errors[part] + max(quiet.more_errors, 0)
     below = max(math.log(_THRESHOLD * quiet.num_checks[part] / expected), 0)
@@ -83,6 +101,8 @@ def odds_of_error(search: Search, ranking: Ranking, quiet: Quiet, part: int, gap
     for row in range(RANKED):
         if is_rival(ranking, row):
             found += odds_of_ranked(ranking, row)
-    found = max(found, odds_of_crowding(search, ranking, quiet, part))
+    found = max(
+        found, max(odds_of_crowding(search, ranking, quiet, part), _odds_beyond_lookup(search, ranking, quiet, part))
+    )
     lead = least_lead(ranking, _LONGEST_LEAD) + 2 * gap / WEIGHT_UNIT
     return found + odds_of_missing(search, ranking, quiet, part, lead) + odds_unexplained(search, ranking)
