@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pymatching
+import scipy.special
 import stim
 import workloads
 from harness import SEED, sinters_model
@@ -46,7 +47,7 @@ def errors_left(is_wrong, gaps, dropped):
 
 
 def report_bands(is_wrong, gaps):
-    stated = 1 / (1 + np.exp(gaps.ravel()))
+    stated = scipy.special.expit(-gaps.ravel())
     bands = np.digitize(stated, EDGES)
     seen, predicted = (np.bincount(bands, values, len(EDGES) + 1) for values in (is_wrong.ravel(), stated))
     cells = (f"{a:.0f}/{b:.1f}" for a, b in zip(seen, predicted))
@@ -137,6 +138,20 @@ def league(flags, name, shots):
     report_bands(predictions != actual, gaps)
 
 
+def sycamore(flags):
+    """Calibrated on half of each run's even shots, with the model that Google fitted to the odd ones."""
+    for folder in sorted(path.parent for path in (flags.data / "sycamore").glob("*/circuit_ideal.stim")):
+        dem = stim.DetectorErrorModel.from_file(folder / "pij_from_odd_for_even.dem")
+        shots = stim.read_shot_data_file(
+            path=folder / "detection_events.b8", format="b8", num_detectors=dem.num_detectors
+        )[::2]
+        actual = stim.read_shot_data_file(path=folder / "obs_flips_actual.01", format="01", num_observables=1)[::2]
+        decoder = gds.Decoder.from_detector_error_model(dem, "gds-ensemble").calibrated(shots[::2], actual[::2])
+        result = decoder.decode_detailed(shots[1::2])
+        print(f"Sycamore {folder.name}, calibrated on {len(shots[::2])} shots and tested on as many others")
+        report_bands(result.predictions != actual[1::2], -scipy.special.logit(result.error_probability))
+
+
 PARTS = {
     "blocks10": (blocks, 10, 8000),
     "blocks70": (blocks, 70, 1000),
@@ -148,11 +163,12 @@ PARTS = {
     "cultivation2": (cultivation, "cultivation_p002.stim", 100_000),
     "colour7": (league, "colour7_X_p0.002", 60_000),
     "bb72": (league, "bb72_X_p0.002", 40_000),
+    "sycamore": (sycamore,),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=pathlib.Path, help="the folder that holds zoo and league")
+    parser.add_argument("--data", type=pathlib.Path, help="the folder that holds zoo, league and sycamore")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of shots")
     parser.add_argument("--seed", type=int, default=SEED, help="tune on another seed than this default")

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import copy
+import dataclasses
 import errno
 import os
 import pty
@@ -18,7 +19,7 @@ from helpers import ROOT, run
 
 from stim_gdsbp import _locking
 from stim_gdsbp.kernels.jit import inline, step
-from stim_gdsbp.kernels.packed import Packed
+from stim_gdsbp.kernels.packed import Packed, Rows
 
 SOURCES = {
     "first/constants.py": "STEP = 1\n",
@@ -134,6 +135,23 @@ def test_a_kernel_reads_a_packed_tuple_as_python_does_and_so_does_a_copy():
     assert [own.contents.inner.table[0, 0, 0] for own in (packed, copied)] == [2, 1]
     with pytest.raises(ValueError, match="contiguous"):
         Packed(Inner(np.arange(4)[::2], False))
+
+
+def test_a_kernel_assigns_to_a_packed_dataclass_and_indexes_its_rows():
+    rows = Rows(np.array([0, 2, 2, 5], np.uint32), np.arange(5, dtype=np.uint32))
+    packed = Packed(dataclasses.make_dataclass("State", ["rows", "total", "is_odd", "nothing"])(rows, 0.5, False, None))
+
+    @numba.njit
+    def add_row(own, row):
+        for value in own.rows[row]:
+            own.total, own.is_odd = own.total + value, not own.is_odd
+
+    for row in 1, 2:
+        add_row(packed, row)
+    assert (packed.total, packed.is_odd, packed.nothing) == (9.5, True, None)
+    assert (packed.contents.total, packed.current().total) == (0.5, 9.5)
+    with pytest.raises(TypeError, match="holds float64"):
+        packed.total = 1
 
 
 def test_a_newer_numba_compiles_in_its_usual_way(package):

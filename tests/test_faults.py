@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.sparse
 from helpers import ALGORITHMS, ROOT, run, sample, surface, toric
 
 import stim_gdsbp as gds
@@ -90,6 +91,27 @@ except KeyboardInterrupt:
             assert process.communicate(timeout=10)[0] == "0\n"  # the whole batch would take minutes
         finally:
             process.kill()
+
+
+def test_python_gets_to_see_signals_within_one_dense_syndrome(monkeypatch):
+    from stim_gdsbp.ensemble import engine
+
+    size, random = 12_000, np.random.default_rng(0)
+    places = random.permutation(3 * size) % (size // 2), np.repeat(np.arange(size), 3)
+    checks = scipy.sparse.csr_array((np.ones(3 * size, np.uint8), places)).astype(bool).astype(np.uint8)
+    decoder, kernel, taken = gds.CheckMatrixDecoder(checks, 0.01), engine.run_batch, []
+
+    def watched(space, *arguments):
+        status = kernel(space, *arguments)
+        taken.append(space.search.completion.frontier.taken)
+        return status
+
+    monkeypatch.setattr(engine, "run_batch", watched)
+    decoder.decode(checks @ (random.random(size) < 0.5) % 2)
+    assert decoder.converge
+    # Elimination over all the checks is the longest stretch of work, and it returns every few columns.
+    assert max(taken) > size // 4
+    assert np.diff(taken).max() <= 64
 
 
 def test_other_threads_run_during_a_kernel(monkeypatch):

@@ -7,6 +7,7 @@ bp/         Belief propagation near the defects, in sixteen variations at once.
 shortcut/   Settles what is easy with no search.
 trellis/    Sums the classes of a close call.
 search/     Runs belief propagation until the ranking is stable, and says how likely it is to be wrong.
+gaps/       On request, says that for each observable.
 
 `scheduler` takes a batch through these, and `engine` is their face to Python.
 """

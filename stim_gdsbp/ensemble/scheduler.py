@@ -62,6 +62,7 @@ def _record_doubt(space: Workspace, gaps: Gaps | None, batch: Batch, shot: int, 
         return 0
     if space.stage == _SETTLED:
         forget(search.legs)
+        search.completion.converged = 0
     else:
         unexplained = odds_unexplained(search, space.ranking)
     if space.stage == _SETTLED and gaps.paths.sheets.counts[part]:

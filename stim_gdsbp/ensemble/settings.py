@@ -31,6 +31,7 @@ _PRESETS = {
         RankingSettings(close_lead=6.0),
         SearchSettings(
             completion=CompletionSettings(lanes=5),
+            forced_steps=1,
             dissent_steps=2.0,
             close_steps=1.0,
             safe_lead=6.0,
@@ -42,7 +43,7 @@ _PRESETS = {
         RankingSettings(close_lead=16.0),
         SearchSettings(
             completion=CompletionSettings(lanes=14),
-            forcing=ForcingSettings(max_doubt=14.0, outside_doubt=3.0),
+            forcing=ForcingSettings(max_doubt=14.0, outside_doubt=3.0, max_checks=1024, few_checks=1024),
             reach=4.0,
             forced_steps=200,
             trusts_lookup=False,

@@ -20,7 +20,7 @@ class LegSettings(NamedTuple):
     memory_centre: float = 0.1  # the mean strength with which a column's prior is pulled to its last posterior
     memory_width: float = 0.8  # the width of the range from which each column draws its strength
     noise: float = 6.0  # nats; the largest width of the uniform noise on costs, of which each leg draws its own
-    leak: float = 7.0  # nats; the largest message from a check that is not hot
+    leak: float = 10.0  # nats; the largest message from a check that is not hot
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """The *region*: the columns near a shot's defects, renumbered so that belief propagation sweeps only those.
 
 A check is *hot* if it is a defect, or if a good estimate flips it. The region has the columns of which at least a
-quarter of the checks are hot, and the links between those. It only grows, and its checks, columns and links keep their
+third of the checks are hot, and the links between those. It only grows, and its checks, columns and links keep their
 numbers, so messages carry over.
 """
 
@@ -172,7 +172,7 @@ def _is_mostly_cold(graph: Graph, region: Region, column: int) -> bool:
     checks, hot = graph.columns.checks_of[column], 0
     for check in checks:
         hot += region.heat[check] != 0
-    return 4 * hot < len(checks)
+    return 3 * hot < len(checks)
 
 
 @step

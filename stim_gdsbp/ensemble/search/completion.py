@@ -32,7 +32,7 @@ _ITEMS_BETWEEN_PAUSES = 64
 
 
 class CompletionSettings(NamedTuple):
-    lanes: int = 8  # completed in each step, of those that have defects
+    lanes: int = 10  # completed in each step, of those that have defects
     outside_doubt: float = 1.0  # nats; added to the weight of a column outside the region, for each of its checks
     max_doubt: float = 10.0  # nats; elimination passes over columns with more, except to get the first estimate
     max_checks: int = 60  # elimination gives up at this size, which doubles each step until a first estimate

@@ -69,12 +69,12 @@ def _is_vouched_for(search: Search, ranking: Ranking) -> bool:
 
 @inline
 def _odds_beyond_lookup(search: Search, ranking: Ranking, quiet: Quiet, part: int) -> float:
-    """Each of the lightest logical operators could make a rival that is too large for the lookup."""
-    length, cost = len(quiet.operators[part]), ranking.pool.costs[ranking.best] / COST_UNIT
+    """Of rivals too large for the lookup, as if the estimate lay on a few of the lightest logical operators."""
+    length, size = len(quiet.operators[part]), ranking.pool.sizes[ranking.best]
     if not (length and _is_vouched_for(search, ranking)):
         return 0.0
-    more = max(search.depth + 1, length - ranking.pool.sizes[ranking.best]) - length
-    return min(quiet.model_odds[part] * math.exp(cost - more * quiet.model_weights[part] / length / WEIGHT_UNIT), 1)
+    more = max(search.depth + 1, length - size) - size
+    return min(length * math.exp(-more * quiet.model_weights[part] / length / WEIGHT_UNIT), 1)
 
 
 @inline
@@ -101,8 +101,7 @@ def odds_of_error(search: Search, ranking: Ranking, quiet: Quiet, part: int, gap
     for row in range(RANKED):
         if is_rival(ranking, row):
             found += odds_of_ranked(ranking, row)
-    found = max(
-        found, max(odds_of_crowding(search, ranking, quiet, part), _odds_beyond_lookup(search, ranking, quiet, part))
-    )
+    found = max(found, odds_of_crowding(search, ranking, quiet, part))
+    found = max(found, _odds_beyond_lookup(search, ranking, quiet, part))
     lead = least_lead(ranking, _LONGEST_LEAD) + 2 * gap / WEIGHT_UNIT
     return found + odds_of_missing(search, ranking, quiet, part, lead) + odds_unexplained(search, ranking)

@@ -17,6 +17,7 @@ from stim_gdsbp.kernels.jit import kernel, step
 from stim_gdsbp.kernels.packed import Packed, Rows
 from stim_gdsbp.model.symptoms import rank_in_group
 
+_BLOCK = 1024
 _LEAST_ODDS = math.exp(-IMPOSSIBLE_COST / COST_UNIT)  # for the logical operators that we did not find
 
 
@@ -40,12 +41,12 @@ def find_quiet(graph: Graph) -> Quiet:
     settings, parts, checks_of = ForcingSettings(), graph.parts, graph.columns.checks_of
     firsts, part_of_check = checks_of.values[checks_of.starts[:-1]], parts.of_check.astype(np.int64)
     part = part_of_check[firsts]
-    block = np.where(parts.is_graph[part], 0, rank_in_group(part_of_check)[firsts] // settings.max_checks)
+    block = np.where(parts.is_graph[part], 0, rank_in_group(part_of_check)[firsts] // _BLOCK)
     is_closed = ~graph.is_open[: graph.num_columns]
     chosen = np.flatnonzero(parts.has_observables[part] & graph.is_watched & is_closed)
     chosen = chosen[np.argsort(graph.weights[chosen], kind="stable")]
     blocks, block_of_chosen = np.unique((part << 32 | block)[chosen], return_inverse=True)
-    cycles, count = new_cycles(graph, settings.max_checks), len(parts.is_graph)
+    cycles, count = new_cycles(graph, _BLOCK), len(parts.is_graph)
     cycles.changes[:] = graph.costs[: graph.num_columns]
     odds, is_in_lightest = np.zeros(len(blocks)), np.zeros(graph.num_columns, bool)
     queues = Packed(grouped(block_of_chosen, chosen, len(blocks)))

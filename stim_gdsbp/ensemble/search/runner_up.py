@@ -29,7 +29,8 @@ _DROPPED = _RANKS
 class ForcingSettings(NamedTuple):
     max_doubt: float = 10.0  # nats; columns with more are left out
     outside_doubt: float = 4.5  # nats; added to the weight of an edge outside the region, and more for wider columns
-    max_checks: int = 1024  # elimination takes time cubic in its checks
+    max_checks: int = 512  # elimination takes time cubic in its checks
+    few_checks: int = 256  # so one with more is not repeated
     max_cycles: int = 32  # on a graph, where it does not
 
 

@@ -25,7 +25,7 @@ class SearchSettings(NamedTuple):
     reach: float = 2.5  # checks within this weight of a defect are hot, which takes in erasures
     close_reach: float = 6.5  # the same from where a close runner-up differs from the best estimate
     warm_lead: float = 20.0  # a runner-up counts as close for that if it costs at most this much more
-    forced_steps: int = 1  # the first steps, which end by forcing another class; one more for a chain
+    forced_steps: int = 3  # the first steps, which end by forcing another class; one more for a chain
     slack: float = 15.0  # the lookup lists rivals up to this much dearer
     trusts_lookup: bool = True  # an estimate that the lookup proves cheapest needs no legs
     small_work: int = 1 << 14  # mechanisms that the proof may try

@@ -137,6 +137,13 @@ def _review(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> N
     note_standing(search, ranking)
 
 
+@inline
+def _is_worth_forcing(search: Search) -> bool:
+    """The first step always forces another class. Later ones do unless that took a large elimination."""
+    steps, is_small = search.legs.steps, search.forcing.cycles.basis.size <= search.forcing.settings.few_checks
+    return steps == 1 or (steps <= search.settings.forced_steps + search.is_chain and is_small)
+
+
 @step
 def take_step(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> int:
     """Returns SEARCHING, DONE, or NEEDS_ROOM if the completion's basis must be made larger before the next call."""
@@ -154,7 +161,7 @@ def take_step(graph: Graph, prices: Prices, search: Search, ranking: Ranking) ->
     completion.is_hopeless &= ranking.best == NONE
     if ranking.best == NONE:
         return SEARCHING
-    if search.has_observables and legs.steps <= search.settings.forced_steps + search.is_chain:
+    if search.has_observables and _is_worth_forcing(search):
         enter_forced(graph, search.forcing, legs, ranking, draft, search.is_graph)
     _review(graph, prices, search, ranking)
     if not is_done(search, ranking):
