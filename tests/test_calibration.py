@@ -15,7 +15,7 @@ MODEL, DEVICE = surface(3, 0.001, rounds=9), surface(3, 0.006, rounds=9)
 @functools.cache
 def decoders(window=None):
     plain = gds.Decoder.from_stim_circuit(MODEL, "gds-ensemble", window=window)
-    return plain, plain.calibrated(*sample(DEVICE, 15_000))
+    return plain, plain.calibrated(*sample(DEVICE, 40_000))
 
 
 def seen_over_stated(is_wrong, stated):
@@ -25,7 +25,7 @@ def seen_over_stated(is_wrong, stated):
 
 @pytest.mark.parametrize(("window", "gaps"), [(None, False), (None, True), (gds.Window(6, 3), False)])
 def test_it_keeps_predictions_and_order_and_fits_other_shots(window, gaps):
-    shots, actual = sample(DEVICE, 15_000, seed=1)
+    shots, actual = sample(DEVICE, 40_000, seed=1)
     before, after = (decoder.decode_detailed(shots, gaps=gaps) for decoder in decoders(window))
     assert np.array_equal(before.predictions, after.predictions)
     assert (np.diff(after.error_probability[np.argsort(before.error_probability)]) >= 0).all()
@@ -36,7 +36,7 @@ def test_it_keeps_predictions_and_order_and_fits_other_shots(window, gaps):
 
 
 def test_it_pickles_and_takes_packed_shots_and_replaces_an_earlier_calibration():
-    shots, actual = sample(DEVICE, 15_000)
+    shots, actual = sample(DEVICE, 40_000)
     packed = (np.packbits(rows, axis=1, bitorder="little") for rows in (shots, actual))
     again = decoders()[1].calibrated(*packed, bit_packed_shots=True, bit_packed_observables=True)
     plain, *others = (

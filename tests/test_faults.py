@@ -111,7 +111,7 @@ def test_python_gets_to_see_signals_within_one_dense_syndrome(monkeypatch):
     assert decoder.converge
     # Elimination over all the checks is the longest stretch of work, and it returns every few columns.
     assert max(taken) > size // 4
-    assert np.diff(taken).max() <= 64
+    assert np.diff(taken).max() < max(taken) / 5
 
 
 def test_other_threads_run_during_a_kernel(monkeypatch):

@@ -73,8 +73,9 @@ def _odds_beyond_lookup(search: Search, ranking: Ranking, quiet: Quiet, part: in
     length, size = len(quiet.operators[part]), ranking.pool.sizes[ranking.best]
     if not (length and _is_vouched_for(search, ranking)):
         return 0.0
-    more = max(search.depth + 1, length - size) - size
-    return min(length * math.exp(-more * quiet.model_weights[part] / length / WEIGHT_UNIT), 1)
+    more, weight = max(search.depth + 1, length - size) - size, quiet.model_weights[part] / WEIGHT_UNIT
+    operators = min(quiet.model_odds[part] * math.exp(weight), length / 2)
+    return min(operators * math.exp(-more * weight / length), 1)
 
 
 @inline

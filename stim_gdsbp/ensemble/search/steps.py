@@ -128,7 +128,7 @@ def _review(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> N
     for mechanism in members_of(ranking.pool, ranking.best):
         flips += len(graph.mechanisms.checks_of[mechanism])
     search.is_chain |= defects < search.settings.chain_fraction * flips
-    search.is_graph &= not (search.is_chain and region.has_hyperedges)  # the chain may be a way round one of them
+    search.is_graph &= not (search.is_chain and region.has_hyperedges)
     usual_flips = ranking.pool.sizes[ranking.best] * region.num_edges // max(region.num_columns, 1)
     is_dense = region.num_edges >= search.settings.dense_fraction * region.num_columns * region.num_checks
     if (search.is_chain or is_dense) and not search.has_looked and not search.is_graph:
@@ -161,6 +161,8 @@ def take_step(graph: Graph, prices: Prices, search: Search, ranking: Ranking) ->
     completion.is_hopeless &= ranking.best == NONE
     if ranking.best == NONE:
         return SEARCHING
+    # A forest passes over hyperedges, so a small estimate near one gets elimination, as a chain does.
+    search.is_graph &= not (legs.region.has_hyperedges and ranking.pool.sizes[ranking.best] <= MOST_DEPTH)
     if search.has_observables and _is_worth_forcing(search):
         enter_forced(graph, search.forcing, legs, ranking, draft, search.is_graph)
     _review(graph, prices, search, ranking)
