@@ -57,7 +57,7 @@ def find_operator(graph: Graph, gaps: Gaps, draft: Draft, part: int, place: int)
     for column in own:
         gaps.is_flipping[column] = 1
     offer_items(own, gaps.lengths, frontier)
-    is_graph = gaps.hyperedge_shares[part] == 0
+    is_graph = gaps.has_only_edges[part]
     most = len(gaps.reached.has) + 1 if is_graph else gaps.settings.max_checks
     checks, cycle, gaps.reach = _FIRST_CHECKS, NONE, 0
     forget_cycles(gaps.cycles, is_graph)

@@ -20,6 +20,8 @@ from stim_gdsbp.ensemble.solvers.cycles import flip_cycle
 from stim_gdsbp.ensemble.solvers.draft import wipe
 from stim_gdsbp.kernels.jit import inline, step
 
+_LONG_OPERATOR = 8  # the outward search misses a rival less often if logical operators are shorter; this was fitted
+
 
 @step
 def by_paths(graph: Graph, gaps: Gaps, shortcut: Shortcut, prices: Prices, sites: Sites) -> float:
@@ -98,17 +100,17 @@ def by_forcing(graph: Graph, gaps: Gaps, search: Search, ranking: Ranking, quiet
     wipe(search.draft)
     for place in range(places):
         _find_rival(graph, gaps, search, ranking, part, place)
-        # A class that we missed flips about half of the observables near it.
-        gaps.shares[place] = max(1 / places, gaps.num_reached / quiet.num_checks[part] / 2)
+        # Only the checks near an observable can hide a rival, and one that we missed flips about half of those there.
+        gaps.shares[place] = min(2 * gaps.num_reached / quiet.num_checks[part], 1) / min(places, 2)
     total = missed = 0.0
     for rival in range(gaps.num_rivals):
         total += gaps.rival_odds[rival]
     crowding = max(odds_of_crowding(search, ranking, quiet, part) - total, 0) if search.legs.region.num_hot else 0.0
+    can_miss = search.legs.steps > 0 or not graph.parts.is_graph[part]
+    length = len(quiet.operators[part]) or _LONG_OPERATOR
+    weight = min(length / _LONG_OPERATOR, 1) ** 3 if can_miss else 0.0
     for place in range(places):
-        # Paths are exact on a graph, so it takes hyperedges to hide a rival.
-        own = math.sqrt(gaps.hyperedge_shares[part]) * odds_of_missing(
-            search, ranking, quiet, part, gaps.least_leads[place]
-        )
-        total, missed = max(total, gaps.odds[place]), max(missed, own)
+        own = weight * odds_of_missing(search, ranking, quiet, part, gaps.least_leads[place])
+        total, missed = max(total, gaps.odds[place]), missed + gaps.shares[place] * own
         gaps.odds[place] += gaps.shares[place] * (own + crowding)
     return total + missed + crowding

@@ -7,7 +7,7 @@ import numpy as np
 
 from stim_gdsbp.ensemble.estimates.pool import RANKED
 from stim_gdsbp.ensemble.problem.factoring import Factoring
-from stim_gdsbp.ensemble.problem.graph import WEIGHT_UNIT, Graph, longest, new_indices, new_integers
+from stim_gdsbp.ensemble.problem.graph import Graph, longest, new_indices, new_integers
 from stim_gdsbp.ensemble.problem.layout import observables_by_part
 from stim_gdsbp.ensemble.shortcut.paths import Paths, find_paths, new_paths
 from stim_gdsbp.ensemble.shortcut.sheets import lay_out_sheets
@@ -32,7 +32,7 @@ class Gaps:
     columns: Rows  # by part: those that are watched
     paths: Paths  # with a sheet for each place
     quiet_gaps: np.ndarray  # by place and part
-    hyperedge_shares: np.ndarray  # by part: of the errors that its watched columns expect
+    has_only_edges: np.ndarray  # by part, among its watched columns
     flipping: Rows  # beside `observables.values`: the columns that flip it
     is_flipping: np.ndarray  # by column, for the present observable
     lengths: np.ndarray  # by column
@@ -59,8 +59,6 @@ def new_gaps(factoring: Factoring, graph: Graph, settings: GapSettings) -> Gaps:
     watched, sheets = np.flatnonzero(graph.is_watched), lay_out_sheets(factoring, graph, True)
     unshortened, quiet_gaps = find_paths(graph, sheets)
     part, rivals = factoring.parts[factoring.columns.first_detectors], most + RANKED
-    rates = np.exp(-graph.weights / WEIGHT_UNIT) * graph.is_watched
-    odd, expected = (np.bincount(part, own, len(sheets.counts)) for own in (rates * ~factoring.is_edge, rates))
     return Gaps(
         settings=settings,
         observables=observables,
@@ -68,7 +66,7 @@ def new_gaps(factoring: Factoring, graph: Graph, settings: GapSettings) -> Gaps:
         columns=grouped(part[watched], watched, len(sheets.counts)),
         paths=new_paths(graph, sheets, unshortened),
         quiet_gaps=quiet_gaps,
-        hyperedge_shares=odd / np.where(expected > 0, expected, 1),
+        has_only_edges=np.bincount(part[graph.is_watched & ~factoring.is_edge], minlength=len(sheets.counts)) == 0,
         flipping=grouped(observables.starts[part[flipped]] + places, flipped, len(observables.values)),
         is_flipping=new_integers(graph.num_columns),
         lengths=np.zeros(graph.num_columns, np.int32),
