@@ -106,7 +106,8 @@ def by_forcing(graph: Graph, gaps: Gaps, search: Search, ranking: Ranking, quiet
     for rival in range(gaps.num_rivals):
         total += gaps.rival_odds[rival]
     crowding = max(odds_of_crowding(search, ranking, quiet, part) - total, 0) if search.legs.region.num_hot else 0.0
-    can_miss = search.legs.steps > 0 or not graph.parts.is_graph[part]
+    is_exact = gaps.has_only_edges[part] and len(graph.costs) == len(graph.weights)  # paths are, if there are no links
+    can_miss = not is_exact and (search.legs.steps > 0 or not graph.parts.is_graph[part])
     length = len(quiet.operators[part]) or _LONG_OPERATOR
     weight = min(length / _LONG_OPERATOR, 1) ** 3 if can_miss else 0.0
     for place in range(places):
