@@ -33,7 +33,7 @@ if TYPE_CHECKING:  # editors and type checkers cannot read _HOMES, and take `as`
     from stim_gdsbp.plugin.decoder import SinterDecoder as SinterDecoder
     from stim_gdsbp.plugin.names import sinter_decoders as sinter_decoders
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "AMBP": "decoding.algorithms",

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, cast
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,7 +56,9 @@ def numbered_lines(stream: IO[bytes], must_end: bool = False) -> Iterator[tuple[
     Data is ASCII in every format that we read. So bytes of an unknown code page are replaced: they do no harm in a
     comment, and are refused anywhere else. `must_end` is for formats in which a line that was cut off looks whole.
     """
-    head = stream.read(4)
+    head = cast(Any, stream).read1(4)
+    if not (head.isascii() and head.endswith(b"\n")):  # a client may send one short line, and wait for the answer
+        head += stream.read(4 - len(head))
     text = io.TextIOWrapper(io.BufferedReader(_Rewound(head, stream)), _encoding(head), errors="replace")
     for number, line in enumerate(text, 1):
         plain = (line if line.isascii() and "\x1a" not in line else _plain(line)).rstrip().lstrip(" ")

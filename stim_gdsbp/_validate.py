@@ -27,4 +27,14 @@ def probability(name: str, value: Any) -> float:
 
 def instance(name: str, value: Any, kind: type, advice: str = "") -> None:
     if not isinstance(value, kind):
+        refuse_namesake(name, value, kind)
         raise ValueError(f"{name} must be a {kind.__name__}, but is a {type(value).__name__}. {advice}".strip())
+
+
+def refuse_namesake(name: str, value: Any, *kinds: type) -> None:
+    """For a value of the wrong type. A fork of Stim has its own classes, with the same names."""
+    for kind in kinds:
+        if type(value).__name__ == kind.__name__:
+            wanted, given = (f"{own.__module__.partition('.')[0]}.{own.__name__}" for own in (kind, type(value)))
+            advice = f" If it uses nothing that Stim lacks, convert it with {wanted}(str({name}))."
+            raise ValueError(f"{name} must be a {wanted}, but is a {given}.{advice * wanted.startswith('stim.')}")

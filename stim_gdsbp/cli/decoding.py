@@ -96,13 +96,17 @@ def chunk_size(decoder: Decoder) -> int:
     return 64 * int(np.clip(_BITS_PER_CHUNK // 64 // (decoder.num_detectors + decoder.num_observables + 1), 1, 32))
 
 
-def decode_file(decoder: Decoder, flags: argparse.Namespace, gaps: bool = False) -> Generator[Decoded, None, None]:
+def decode_file(
+    decoder: Decoder, flags: argparse.Namespace, gaps: bool = False, is_eager: bool = False
+) -> Generator[Decoded, None, None]:
     appended = decoder.num_observables * flags.in_includes_appended_observables
     record, done = Record(decoder.num_detectors, appended, decoder.num_observables - appended), 0
     with reading(flags.source) as stream, progress_bar() as show:
         size = os.fstat(stream.fileno()).st_size if stream.seekable() and not is_standard(flags.source) else 0
         show(0 if size else None, "0 shots")
-        for shots in read_shots(stream, flags.in_format, record, chunk_size(decoder)):
+        for shots in read_shots(
+            stream, flags.in_format, record, chunk_size(decoder), is_eager and not stream.seekable()
+        ):
             start = time.perf_counter()
             answers = decoder._answer(shots[:, : record.detectors], False, flags.threads, gaps)
             seconds, done = time.perf_counter() - start, done + len(shots)

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import csv
+import functools
 import io
 import math
 import os
@@ -15,6 +16,7 @@ from typing import IO
 import numpy as np
 import stim
 
+from stim_gdsbp._writing import open_to_write
 from stim_gdsbp.cli.files.models import add_model_flags, read_circuit, read_model
 from stim_gdsbp.cli.files.shots import FORMATS, Record, read_shots
 from stim_gdsbp.cli.files.streams import is_standard, name_of, reading, writing
@@ -22,7 +24,7 @@ from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.decoding.shots import unpack
 from stim_gdsbp.fitting.events import CONVERT, batch_size
 from stim_gdsbp.fitting.fit import fit_batches
-from stim_gdsbp.fitting.mechanisms import mechanisms_of
+from stim_gdsbp.fitting.mechanisms import check_source, mechanisms_of
 from stim_gdsbp.fitting.operations import FittedOperation, name_of_operation
 
 _PLOT_FORMATS = "png", "svg", "pdf"
@@ -39,24 +41,26 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
         writing(flags.out, inputs) as out,
         writing(flags.operations_out, inputs) as operations_out,
         writing(flags.plot, inputs) as plot_out,
-        tempfile.TemporaryFile() as spool,  # the fit reads the shots twice, which a pipe does not allow
+        tempfile.TemporaryDirectory() as folder,
+        open_to_write(pathlib.Path(folder, "shots"), "w+") as spool,  # the fit reads them twice, which a pipe forbids
         progress_bar() as show,
     ):
         if flags.plot:
             from stim_gdsbp.cli import fit_plot  # matplotlib is slow to import
 
             places = fit_plot.places_of(source)
-        show(None, "reading the source")
-        try:
-            mechanisms = mechanisms_of(source)
-        except ValueError as error:
-            raise ValueError(f"{name_of(flags.dem or flags.circuit)}: {error}") from None
+        with _naming_the_source(flags):
+            check_source(source)
         width, done = source.num_detectors, 0
         for batch in _labelled_shots(source, flags):
             spool.write(np.packbits(batch, axis=1, bitorder="little").tobytes())
             width, done = batch.shape[1], done + len(batch)
             show(None, f"reading: {done:,} shots")
-        fit = fit_batches(mechanisms, lambda: _replay(spool, width), lambda stage, fraction: show(fraction, stage))
+        show(None, "reading the source")
+        with _naming_the_source(flags):
+            mechanisms = mechanisms_of(source)
+        batches = functools.partial(_replay, spool, width)
+        fit = fit_batches(mechanisms, batches, lambda stage, fraction: show(fraction, stage), flags.trust_shots)
         if flags.plot:
             fit_plot.draw(fit.operations, places).savefig(plot_out, format=_format_of(flags.plot))
             plot_out.flush()
@@ -66,6 +70,14 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
         out.write(f"{fit.dem}\n".encode())
         out.flush()
     print(fit, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _naming_the_source(flags: argparse.Namespace) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name_of(flags.dem or flags.circuit)}: {error}") from None
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
@@ -79,6 +91,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--obs_in_format", default="01", choices=FORMATS, help="the format of --obs_in (default: %(default)s)"
     )
+    parser.add_argument("--trust_shots", action="store_true", help="also fit detectors that fire half of the time")
     parser.add_argument("--out", metavar="FILE", help="where to write the fitted model (default: standard output)")
     parser.add_argument("--operations_out", metavar="FILE", help="also write a CSV of the operations' rates")
     parser.add_argument("--plot", metavar="FILE", help="also draw those rates on the qubits, as .png, .svg or .pdf")

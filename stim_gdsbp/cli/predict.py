@@ -27,12 +27,13 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     with (
         writing(flags.out, inputs) as out,
         writing(flags.gaps_out, inputs) as gaps_out,
-        contextlib.closing(decode_file(build_decoder(flags), flags, wants_gaps)) as chunks,
+        contextlib.closing(decode_file(build_decoder(flags), flags, wants_gaps, flags.out_format != "ptb64")) as chunks,
     ):
         for chunk in chunks:
             write_predictions(out, flags.out_format, chunk.predictions)
             if wants_gaps:
                 gaps_out.write("".join(",".join(f"{gap:.3f}" for gap in row) + "\n" for row in chunk.gaps).encode())
+                gaps_out.flush()
 
 
 def _check_gap_flags(flags: argparse.Namespace) -> None:

@@ -39,6 +39,7 @@ class CheckMatrixDecoder:
     Attributes:
         converge: Whether the last call's errors all have their syndromes and are possible under the probabilities.
         iter: The iterations of belief propagation that the last call took. An easy syndrome needs none.
+        decoding: What `decode` last returned.
     """
 
     # With slots, setting one of ldpc's other attributes is an error, and is not silently ignored.
@@ -54,6 +55,7 @@ class CheckMatrixDecoder:
         "_uses_since_update",
         "_verdicts",
         "converge",
+        "decoding",
         "iter",
     )
 
@@ -85,7 +87,7 @@ class CheckMatrixDecoder:
         self._build_engine()
         self._greedy.solve(np.zeros((0, self.check_count)), self._new_batch(0))  # compiles outside the caller's timing
         self._alarm = alarm_for_syndromes()
-        self.converge, self.iter = False, 0
+        self.converge, self.iter, self.decoding = False, 0, np.zeros(self.bit_count, np.uint8)
 
     def _build_engine(self) -> None:
         matrix = GDSMatrix(bits=self._checks, bit_priors=self._probabilities)
@@ -137,6 +139,11 @@ class CheckMatrixDecoder:
     def error_channel(self, value: Any) -> None:
         self.update_channel_probs(value)
 
+    @property
+    def channel_probs(self) -> np.ndarray:
+        """ldpc's other name for reading `error_channel`."""
+        return self.error_channel
+
     def update_channel_probs(self, value: Any) -> None:
         """Replaces the probability of each column. It is cheap enough to call before every syndrome."""
         self._probabilities = by_column("error_channel", value, self._checks.shape[1])
@@ -145,8 +152,15 @@ class CheckMatrixDecoder:
             self._greedy.set_probabilities(self._probabilities)
 
     def decode(self, syndrome: Any) -> np.ndarray:
-        """Returns the error for one syndrome: one bit for each column. As in ldpc, it has the syndrome's dtype."""
-        syndrome = self._shaped("syndrome", syndrome, 1)
+        """Returns the error for one syndrome: one bit for each column. As in ldpc, it has the syndrome's dtype.
+
+        Given a received word, with one bit for each column, it returns the corrected word. If the matrix is square,
+        the bits are a syndrome.
+        """
+        syndrome = as_array("syndrome", syndrome, 1)
+        if len(syndrome) != self._checks.shape[0]:
+            self.decoding = self._corrected(syndrome[None])[0]
+            return self.decoding
         try:  # a new batch for each syndrome would take about as long as decoding it
             batch = self._spare_batches.pop()
         except IndexError:
@@ -157,13 +171,15 @@ class CheckMatrixDecoder:
             self.iter = self._run(batch)
         else:
             self.iter = 0
-        self.converge, error = batch.converged.item(), batch.estimates[0].astype(syndrome.dtype)
+        self.converge, self.decoding = batch.converged.item(), (error := batch.estimates[0].astype(syndrome.dtype))
         self._spare_batches.append(batch)
         return error
 
     def decode_batch(self, syndromes: Any) -> np.ndarray:
         """Returns one row of errors for each row of syndromes, with the same answers as `decode`."""
-        syndromes = self._shaped("syndromes", syndromes, 2)
+        syndromes = as_array("syndromes", syndromes, 2)
+        if syndromes.shape[1] != self.check_count:
+            return self._corrected(syndromes)
         errors, converge, iterations = np.empty((len(syndromes), self.bit_count), syndromes.dtype), True, 0
         size = 16 + _ENTRIES_AT_ONCE // (1 + sum(self._checks.shape))
         for start in range(0, len(syndromes), size):
@@ -182,14 +198,16 @@ class CheckMatrixDecoder:
     def _new_batch(self, count: int) -> Batch:
         return self._engine.new_batch(np.zeros((count, (self._checks.shape[0] + 7) // 8), np.uint8), estimates=True)
 
-    def _shaped(self, name: str, value: Any, dimensions: int) -> np.ndarray:
-        array = as_array(name, value, dimensions)
-        if array.shape[-1] != self._checks.shape[0]:
+    def _corrected(self, words: np.ndarray) -> np.ndarray:
+        if words.shape[1] != self.bit_count:
             raise ValueError(
-                f"A syndrome needs one bit for each of the {self._checks.shape[0]} rows of the check matrix, "
-                f"but has {array.shape[-1]}."
+                f"A syndrome needs one bit for each of the {self.check_count} rows of the check matrix, but has "
+                f"{words.shape[1]}. A received word needs one for each of its {self.bit_count} columns."
             )
-        return array
+        if not np.isin(words, (0, 1)).all():
+            raise ValueError("A received word may hold only 0 and 1.")
+        bits = words.astype(np.int64)
+        return (bits ^ self.decode_batch((self._checks @ bits.T).T % 2)).astype(words.dtype)
 
     def _run(self, batch: Batch) -> int:
         """Returns the iterations."""

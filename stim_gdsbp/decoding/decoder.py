@@ -1,6 +1,7 @@
 """The Decoder."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -22,6 +23,7 @@ from stim_gdsbp.decoding.timelines import timeline_of
 from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
 from stim_gdsbp.decoding.windowed import WindowedDecoder
 from stim_gdsbp.model.dem import model_of_circuit
+from stim_gdsbp.model.heralds import declared_heralds
 from stim_gdsbp.model.matrix import GDSMatrix, model_of
 from stim_gdsbp.model.windows import Timeline
 
@@ -29,7 +31,7 @@ _PREDICTIONS_ONLY = Request()
 _ESTIMATES_AT_ONCE = 1 << 26  # shots times nodes
 
 # What a decoder is built from. A tuple holds the arguments of `timeline_of`.
-_Source = GDSMatrix | Timeline | tuple[stim.DetectorErrorModel, Window, np.ndarray | None]
+_Source = GDSMatrix | Timeline | tuple[stim.DetectorErrorModel, Window, tuple[int, ...] | None]
 
 migration.add_stand_ins()
 
@@ -60,7 +62,11 @@ class Decoder:
             window: With this, a long memory is decoded a few rounds at a time.
         """
         _validate.instance("matrix", matrix, GDSMatrix, "Or use from_detector_error_model or from_stim_circuit.")
-        self._build(matrix if window is None else (model_of(matrix), window, matrix.heralds), resolve(algorithm))
+        if window is None:
+            self._build(matrix, resolve(algorithm))
+        else:
+            dem, heralds = model_of(matrix)
+            self._build((dem, window, heralds), resolve(algorithm))
 
     def _build(self, source: _Source, algorithm: Algorithm) -> None:
         self._source, self._algorithm = source, algorithm
@@ -69,10 +75,11 @@ class Decoder:
         else:
             timeline = timeline_of(*source) if isinstance(source, tuple) else source
             self._core = WindowedDecoder(timeline, algorithm).prepared()
+        self._mismatch = self._core.mismatch()
 
     def __getstate__(self) -> dict[str, Any]:
         """Only what rebuilds it, since the working arrays differ between versions."""
-        return {name: value for name, value in vars(self).items() if name not in ("_core", "_open_end")}
+        return {name: value for name, value in vars(self).items() if name not in ("_core", "_open_end", "_mismatch")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migration.migrated(state))
@@ -80,23 +87,40 @@ class Decoder:
 
     @classmethod
     def from_detector_error_model(
-        cls, dem: stim.DetectorErrorModel, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
+        cls,
+        dem: stim.DetectorErrorModel,
+        algorithm: str | Algorithm = "gds-ambp",
+        *,
+        window: Window | None = None,
+        heralds: Iterable[int] | None = None,
     ) -> "Decoder":
-        """Builds a decoder for a Stim detector error model, which need not be decomposed into edges."""
+        """Builds a decoder for a Stim detector error model, which need not be decomposed into edges.
+
+        `heralds` lists the detectors that herald an erasure, whose errors exclude each other. No others are looked for.
+        """
         algorithm = resolve(algorithm)
         if window is None:
-            return cls(GDSMatrix.from_detector_error_model(dem), algorithm)
+            return cls(GDSMatrix.from_detector_error_model(dem, heralds=heralds), algorithm)
         _validate.instance("dem", dem, stim.DetectorErrorModel, "For a circuit, use from_stim_circuit.")
         decoder = cls.__new__(cls)  # the whole matrix is never built
-        decoder._build((dem.copy(), window, None), algorithm)
+        decoder._build((dem.copy(), window, declared_heralds(heralds, dem.num_detectors)), algorithm)
         return decoder
 
     @classmethod
     def from_stim_circuit(
-        cls, circuit: stim.Circuit, algorithm: str | Algorithm = "gds-ambp", *, window: Window | None = None
+        cls,
+        circuit: stim.Circuit,
+        algorithm: str | Algorithm = "gds-ambp",
+        *,
+        window: Window | None = None,
+        heralds: Iterable[int] | None = None,
     ) -> "Decoder":
-        """Builds a decoder for a circuit's detector error model, made with `approximate_disjoint_errors=True`."""
-        return cls.from_detector_error_model(model_of_circuit(circuit, window is None), algorithm, window=window)
+        """Builds a decoder for a circuit's detector error model, made with `approximate_disjoint_errors=True`.
+
+        Unless you list the `heralds`, they are the detectors of the circuit's heralded channels.
+        """
+        dem = model_of_circuit(circuit, window is None)
+        return cls.from_detector_error_model(dem, algorithm, window=window, heralds=heralds)
 
     @classmethod
     def from_check_matrix(
@@ -380,5 +404,7 @@ class Decoder:
     def _decode(self, packed: np.ndarray, own: OwnProbabilities | None, threads: int, request: Request) -> Answers:
         if request.gaps and not (isinstance(self._algorithm, Ensemble) and isinstance(self._core, WholeDecoder)):
             raise ValueError('Gaps need the ensemble, and no window. Build the decoder with "gds-ensemble".')
+        if own is None and self._mismatch is not None:
+            self._mismatch.watch(packed)
         answers = concatenate(in_threads(self._core.decode, packed, own, request, threads))
         return answers if self._calibration is None else self._calibration.apply(answers)

@@ -9,6 +9,8 @@ import sys
 import types
 from typing import Any
 
+import numpy as np
+
 _DROPPED = {
     "decoding.ensemble_engine": "EnsembleEngine",
     "decoding.mbp_engine": "MBPEngine",
@@ -50,6 +52,9 @@ def add_stand_ins() -> None:
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     """The state as a Decoder pickles it now. Windows kept no model, so they are rebuilt from their timeline."""
+    if isinstance(source := state.get("_source"), tuple) and isinstance(source[2], np.ndarray):
+        # An array of heralds came from a matrix, which may have guessed them.
+        return {**state, "_source": (*source[:2], None if len(source[2]) else ())}
     if "_core" not in state:
         return state
     state = dict(state)

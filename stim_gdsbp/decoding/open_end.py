@@ -9,7 +9,7 @@ import stim
 
 from stim_gdsbp.decoding.algorithms import Window
 from stim_gdsbp.decoding.impossible import level_of_the_user
-from stim_gdsbp.decoding.timelines import errors_and_rounds, period_of
+from stim_gdsbp.decoding.timelines import Clock
 from stim_gdsbp.decoding.window_priors import WindowPriors
 from stim_gdsbp.decoding.windowed import WindowedDecoder
 from stim_gdsbp.model.dem import Block, Errors, FoldedModel
@@ -33,18 +33,19 @@ class Ending(NamedTuple):
 
 class OpenEnd:
     def __init__(
-        self, dem: stim.DetectorErrorModel, window: Window, heralds: np.ndarray | None, bounded: WindowedDecoder
+        self, dem: stim.DetectorErrorModel, window: Window, heralds: tuple[int, ...] | None, bounded: WindowedDecoder
     ) -> None:
-        if window.rounds is not None or (heralds is not None and len(heralds)):
+        if window.rounds is not None or heralds:
             raise ValueError(
                 "An open-ended stream cannot have a list of rounds or of heralds, since a list ends. Build the decoder "
-                "with from_detector_error_model, and take the rounds from coordinates or detectors_per_round."
+                "with from_stim_circuit, and take the rounds from coordinates or detectors_per_round."
             )
-        self._model, self._window, self._bounded = Endless(FoldedModel(dem)), window, bounded
+        model = FoldedModel(dem)
+        self._model, self._clock, self._heralds, self._bounded = Endless(model), Clock(model, window), heralds, bounded
         self.lag = self._model.ending  # a window waits for so many more detectors, lest it be one of the last
         self._decoder_for = functools.lru_cache(_ENDINGS_KEPT)(self._new_decoder)
         # With whole laps added, the windows are those that the bounded decoder has built.
-        lap, body = bounded.timeline.stride * (period_of(window) or 1), self._model.body
+        lap, body = bounded.timeline.stride * (self._clock.period or 1), self._model.body
         laps = _LARGEST_INDEX // (lap * max(body.errors, body.detectors, body.shift))
         try:
             running = self._new_decoder(self._model.block.repetitions + laps * lap, 0)
@@ -56,13 +57,16 @@ class OpenEnd:
         self.running = running.prepared()
 
     def _read(self, model: FoldedModel, surplus: int, root: Block) -> tuple[Errors, np.ndarray]:
-        read = errors_and_rounds(model, self._window, root)
-        return self._model.without(surplus, *read) if surplus else read
+        read = self._clock.read(model, root)
+        if not surplus:
+            return read
+        longer = self._model.repeated(self.lag // self._model.body.shift + 4)
+        return self._model.without(surplus, read, self._clock.read(longer, longer.root))
 
     def _new_decoder(self, repetitions: int, surplus: int) -> WindowedDecoder:
         model, like = self._model.repeated(repetitions), self._bounded.timeline
         read = functools.partial(self._read, model, surplus)
-        timeline = Timeline(model, read, like.size, like.stride, period_of(self._window), None)
+        timeline = Timeline(model, read, like.size, like.stride, self._clock.period, self._heralds)
         return WindowedDecoder(timeline, self._bounded.algorithm, self._bounded)
 
     def ending(self, window: int, pushed: int, total: int) -> Ending:

@@ -27,6 +27,8 @@ def _causes(origin: Origin, num_checks: int) -> Causes:
     heralds, values = np.divmod(origin.heralded_slots, 4)
     herald_of_check = np.zeros(num_checks if len(origin.herald_checks) else 0, np.int64)
     herald_of_check[origin.herald_checks] = np.arange(len(origin.herald_checks))
+    node_of_heralded = np.full(len(origin.probabilities) if len(heralds) else 0, -1, np.int64)
+    node_of_heralded[origin.heralded_instructions] = origin.herald_nodes[heralds]
     return Causes(
         probabilities=np.array(origin.probabilities, np.float64),
         mechanism_of_instruction=indices(origin.mechanism_of_instruction % (count + 1)),
@@ -37,7 +39,13 @@ def _causes(origin: Origin, num_checks: int) -> Causes:
         num_quaternary=origin.num_quaternary,
         herald_bits=np.packbits(np.isin(np.arange(len(herald_of_check)), origin.herald_checks), bitorder="little"),
         herald_of_check=herald_of_check,
+        node_of_heralded=node_of_heralded,
+        herald_checks=np.array(origin.herald_checks, np.int64),
         herald_nodes=indices(origin.herald_nodes),
+        independence=origin.independence.copy(),
+        heralds_of=grouped(
+            origin.herald_nodes, np.arange(len(origin.herald_nodes)), origin.mechanism_of_outcome.shape[1]
+        ),
         heralded_instructions=grouped(heralds, origin.heralded_instructions, len(origin.herald_checks)),
         heralded_values=grouped(heralds, values, len(origin.herald_checks)),
     )
@@ -65,8 +73,7 @@ class Priors:
 
     def _new_scratch(self) -> Packed:
         causes, count = self._causes, self.shared.shape[1]
-        places, fired = np.zeros(count, np.int64), np.zeros(len(causes.herald_nodes), np.int64)
-        return Packed(Scratch(causes, causes.probabilities.copy(), new_index_set(count), places, fired))
+        return Packed(Scratch(causes, causes.probabilities.copy(), new_index_set(count), np.zeros(4)))
 
     def changes(self, shots: np.ndarray, own: OwnProbabilities | None) -> Iterator[Changes]:
         """A few shots' at a time, from their heralds and maybe their own probabilities."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from stim_gdsbp.decoding.algorithms import MBP, Algorithm, Ensemble
 from stim_gdsbp.decoding.impossible import Verdicts, alarm_for_shots
+from stim_gdsbp.decoding.mismatch import LIKELY, Mismatch
 from stim_gdsbp.decoding.own_priors import OwnProbabilities
 from stim_gdsbp.decoding.priors import Priors, weigh
 from stim_gdsbp.decoding.shots import bits_at
@@ -16,8 +17,9 @@ from stim_gdsbp.ensemble.engine import EnsembleEngine
 from stim_gdsbp.ensemble.settings import settings_for
 from stim_gdsbp.kernels.engine import Engine, check_stop, in_full
 from stim_gdsbp.mbp.engine import MBPEngine
+from stim_gdsbp.model.dem import read_errors
 from stim_gdsbp.model.explain import Explainer
-from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
+from stim_gdsbp.model.matrix import GDSMatrix, model_of, nodes_of
 
 _MOST_SHOTS = 8192
 _MOST_ENTRIES = 1 << 22  # shots times nodes, in a chunk that holds something for each
@@ -112,6 +114,11 @@ class WholeDecoder:
         self._quiet_answer: dict[Request, Answers] = {}
         self.verdicts = Verdicts(matrix, algorithm, self._priors.shared[0])
         self._alarm = alarm_for_shots(has_windows=False) if window is None else None  # windows share their own
+
+    def mismatch(self) -> Mismatch | None:
+        if self._origin is None or self._origin.probabilities.max(initial=0) < LIKELY:
+            return None
+        return Mismatch(read_errors(model_of(self.matrix)[0]), np.arange(self.num_detectors))
 
     def _chunks(self, shots: int, by_node: bool) -> list[slice]:
         size = _MOST_SHOTS

@@ -7,6 +7,7 @@ import numpy as np
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
 from stim_gdsbp.decoding.impossible import Alarm, alarm_for_shots
+from stim_gdsbp.decoding.mismatch import Mismatch
 from stim_gdsbp.decoding.own_priors import OwnProbabilities
 from stim_gdsbp.decoding.slider import CompiledSlide, Stretch, lay_out_route, new_stretch
 from stim_gdsbp.decoding.sliding import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
@@ -47,6 +48,10 @@ class WindowedDecoder:
             nothing = self._stretch_of(np.zeros((0, 0), np.uint8), False)
             commit_window(self._route, *nothing[:3], 0, np.zeros((0, 2), np.int64), nothing.tallies)
         return self
+
+    def mismatch(self) -> Mismatch:
+        first = self.timeline.cuts[0]
+        return Mismatch(self.timeline.problems[first.problem].errors, first.detectors)
 
     def _decoder_for(self, name: bytes, problem: Problem, num_due: int) -> WholeDecoder:
         if (name, num_due) not in self.decoders:

@@ -12,7 +12,19 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from stim_gdsbp.fitting.steps import FLIPS, IDLE, READOUT_IDLE, Site, Step, idling_in, layers_of
+from stim_gdsbp.fitting.steps import (
+    AGAIN,
+    CLOSE,
+    FLIPS,
+    IDLE,
+    OPEN,
+    READOUT_IDLE,
+    Site,
+    Step,
+    idling_in,
+    layers_of,
+    rolled_up,
+)
 
 # Where a circuit without noise starts: about a superconducting device. The fit soon replaces each of these.
 _GENERIC = {"one qubit": 0.001, "two qubits": 0.005, "measure": 0.015, "reset": 0.005, IDLE: 0.001, READOUT_IDLE: 0.01}
@@ -35,9 +47,9 @@ class NoisyCircuit(NamedTuple):
     kinds: set[tuple[Fault, float]]  # each strength that a fault has anywhere
 
 
-def add_channels(circuit: stim.Circuit) -> NoisyCircuit:
+def add_channels(circuit: stim.Circuit, follows_gates: bool = False) -> NoisyCircuit:
     """Given noise goes to the operation beside it. Gates that have none get a generic channel."""
-    layers = layers_of(circuit)
+    layers = layers_of(circuit, follows_gates)
     noisy = [step for layer in layers for step in layer if step.is_noisy]
     stated = {step.owner for step in noisy}
     if noisy:
@@ -49,7 +61,7 @@ def add_channels(circuit: stim.Circuit) -> NoisyCircuit:
     tagged, found = _tagged([step for layer in layers for step in layer])
     repetitions = _repetitions(layers)
     return NoisyCircuit(
-        stim.Circuit("\n".join(step.text() for layer in layers for step in layer)),
+        rolled_up(itertools.chain(*layers)),
         tagged,
         list(found),
         np.array([sum(strengths) / repetitions[fault.site] for fault, strengths in found.items()]),
@@ -112,10 +124,15 @@ def _repetitions(layers: list[list[Step]]) -> dict[Site | None, int]:
 
 def _strength(probability: float) -> float:
     """-ln(1 - 2p), which adds up when independent errors have the same effect."""
-    if probability >= 0.5:
+    if probability > 0.5:
         raise ValueError(
-            "The circuit has a channel that makes its qubits fully random, whose rate cannot be fitted. "
-            "Lower it, or give circuit.without_noise()."
+            f"The circuit has an error of probability {probability:g}, but the fit needs each below 0.5. If the error "
+            "is meant to be the rule, write it as a gate. Otherwise lower it, since it is only a starting point."
+        )
+    if probability == 0.5:
+        raise ValueError(
+            "The circuit has a channel that makes its qubits fully random, whose rate cannot be fitted. If it is "
+            "noise, lower it, or give circuit.without_noise(). Otherwise leave out the detectors that it flips."
         )
     return -math.log1p(-2 * probability)
 
@@ -127,7 +144,8 @@ def _pauli_strengths(step: Step) -> list[tuple[str, float]] | None:
     if step.name.startswith("DEPOLARIZE"):
         paulis = _PAULIS[len(step.qubits)]
         size = len(paulis) + 1
-        return [(pauli, _strength(step.arguments[0] * size / (size - 1) / 2) * 2 / size) for pauli in paulis]
+        strength = _strength(min(step.arguments[0] * size / (size - 1) / 2, max(step.arguments[0], 0.5)))
+        return [(pauli, strength * 2 / size) for pauli in paulis]
     if step.name.startswith("PAULI_CHANNEL"):
         return list(zip(_PAULIS[len(step.qubits)], map(_strength, step.arguments)))
     return None
@@ -144,15 +162,18 @@ def _tagged(steps: list[Step]) -> tuple[stim.Circuit, dict[Fault, list[float]]]:
 
     lines = []
     for step in steps:
+        if step.name in (OPEN, AGAIN, CLOSE):
+            continue
         if step.owner is None or not step.is_noisy:
-            lines.append(step.text())
+            lines.append(step.text(""))
         elif (paulis := _pauli_strengths(step)) is None:
             lines.append(step.text(tag(Fault(step.owner, step.name, "flip"), _strength(sum(step.arguments)))))
         else:
-            is_reversed = step.owner.qubits == step.qubits[::-1]
+            qubits = step.owner.qubits if len(step.owner.qubits) <= 2 else step.qubits
             for pauli, strength in paulis:
                 if strength:
-                    fault = Fault(step.owner, step.name, pauli[::-1] if is_reversed else pauli)
+                    letters = dict(zip(step.qubits, pauli))
+                    fault = Fault(step.owner, step.name, "".join(letters.get(qubit, "I") for qubit in qubits))
                     targets = " ".join(f"{p}{qubit}" for p, qubit in zip(pauli, step.qubits) if p != "I")
                     lines.append(f"E{tag(fault, strength)}({-math.expm1(-strength) / 2!r}) {targets}")
     return stim.Circuit("\n".join(lines)), found

@@ -32,7 +32,7 @@ class PairCounts:
     def left_out(
         self, detectors: csr_array, strengths: np.ndarray, rates: np.ndarray, shots: int, is_usable: np.ndarray
     ) -> tuple[tuple[Correlation, ...], float]:
-        """The most significant pairs, and the share of all correlation that is in significant ones.
+        """The most significant pairs, and the share of all correlation that the model has significantly wrong.
 
         `detectors` is mechanisms by detectors, and `rates` are those that were seen.
         """
@@ -41,13 +41,15 @@ class PairCounts:
         found: list[Correlation] = []
         unexplained = explained = 0.0
         for table, (late, early) in zip(self._tables, self._blocks()):
+            block = shared[late][:, early].toarray()
             is_pair = np.tri(len(table), table.shape[1], late.start - early.start - 1, bool)
-            rows, columns = np.nonzero(is_pair & is_usable[late, None] & is_usable[early] & (table > 0))
+            rows, columns = np.nonzero(is_pair & is_usable[late, None] & is_usable[early] & ((table > 0) | (block > 0)))
             first, second = columns + early.start, rows + late.start
-            modelled = shared[late][:, early].toarray()[rows, columns]
+            modelled = block[rows, columns]
             missing, sigmas = _excess(rates[first], rates[second], table[rows, columns] / shots, modelled, shots)
-            kept = sigmas > least
-            unexplained, explained = unexplained + missing[kept].sum(), explained + modelled.sum() / 2
+            kept, absent = sigmas > least, np.minimum(-missing, modelled / 2)[sigmas < -least].sum()
+            unexplained += missing[kept].sum() + absent
+            explained += modelled.sum() / 2 - absent
             found += zip(*(values[kept].tolist() for values in (first, second, missing, sigmas)))
             found = sorted(found, key=lambda pair: -pair[3])[:_MOST_REPORTED]
         return tuple(found), unexplained and unexplained / (unexplained + explained)
@@ -69,4 +71,4 @@ def _excess(
     deviance = 2 * shots * xlogy(table(both), table(both) / table(expected)).sum(axis=0)
     sigmas = np.sign(both - expected) * np.sqrt(np.maximum(deviance, 0))
     ratio = parity / np.maximum(1 - 2 * (first + second) + 4 * both, 1e-12)
-    return (1 - np.sqrt(np.clip(ratio, 0, 1))) / 2, sigmas
+    return (1 - np.sqrt(np.maximum(ratio, 0))) / 2, sigmas

@@ -30,7 +30,8 @@ class Effects:
         self._detectors = mechanisms.symptoms.detectors.shape[1]
         self._keys: dict[str, np.ndarray] = {}
         blocks = []
-        own = {"own": np.arange(count, dtype=np.uint64)}
+        # A repeat block cannot hold what differs from round to round.
+        own = {} if mechanisms.template.repeats else {"own": np.arange(count, dtype=np.uint64)}
         for level, keys in (mechanisms.fault_keys | mechanisms.mechanism_keys | own).items():
             if level in levels:
                 self._keys[level], groups = np.unique(keys, return_inverse=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy.ndimage
 import scipy.sparse
 import scipy.special
 import stim
@@ -21,6 +22,9 @@ _CHANCE = 1e-9  # that a healthy detector is taken for a random one
 _MISSED_EVENTS = 50  # that a detector should have had, before its silence counts
 _MOST_RANDOM = 0.2  # of all detectors
 _MOST_NAMED = 8
+_LONGEST_PERIOD = 256  # in shots. Anything slower may be drift.
+_SHARP_PEAK = 20  # interquartile ranges, which chance gives less than once in a billion
+_LARGE_SWING = 0.1
 
 
 def batch_size(width: int) -> int:
@@ -57,6 +61,7 @@ def batches_of(
                 raise ValueError(f"{place}{error}{_advice(source, shots.shape[1], packed[0])}") from None
             yield bits if observables is None else np.hstack([bits, _flips(observables[rows], count, packed[1])])
 
+    next(batches(), None)  # shots of the wrong width are refused before any work
     return batches
 
 
@@ -88,18 +93,19 @@ def overall_scale(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> flo
     return float(seen.sum() / (mechanisms.start @ detectors).sum())
 
 
-def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> tuple[np.ndarray, list[str]]:
+def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int, is_trusted: bool) -> tuple[np.ndarray, list[str]]:
     """From the number of events in each column, a mask of the columns to fit, and a note on the others."""
     width = mechanisms.symptoms.detectors.shape[1]
     if not events[:width].any():
         raise ValueError(f"None of the {shots:,} shots has a detection event, so there is nothing to fit.")
-    notes = _notes_on_measurements(events[:width], shots)
+    notes = [] if is_trusted else _notes_on_measurements(events[:width], shots)
     strengths = (mechanisms.start @ mechanisms.flips)[: len(events)]
     is_detector = np.arange(len(events)) < width
     # An observable may well be random, after many rounds.
     is_random = scipy.special.bdtrc(events - 1, shots, np.where(is_detector, _RANDOM, 0.5)) < _CHANCE
     expected = -shots * np.expm1(-overall_scale(mechanisms, events, shots) * strengths) / 2
     is_stuck = is_random & (events == shots)
+    is_random &= ~is_detector | (not is_trusted)
     kinds = {
         "Dead, as they never fire": (events == 0) & (expected > _MISSED_EVENTS),
         "Stuck, as they fire in every shot": is_stuck,
@@ -112,6 +118,11 @@ def screen(mechanisms: Mechanisms, events: np.ndarray, shots: int) -> tuple[np.n
         for kind, mask in kinds.items()
         if mask.any()
     ]
+    if mechanisms.circuit and "MPAD" in str(mechanisms.circuit.plain) and ((events > 0) & (strengths == 0)).any():
+        notes.append(
+            "The circuit has MPAD, which is what without_noise() makes of a heralded channel. If the unexplained "
+            "detectors are heralds, give a circuit that still has those channels, at any rate."
+        )
     is_usable = ~np.any(list(kinds.values()), axis=0)
     if not events[is_usable & is_detector].any():
         raise ValueError(f"No detector is left to fit. {' '.join(notes)}")
@@ -129,10 +140,27 @@ def _notes_on_measurements(events: np.ndarray, shots: int) -> list[str]:
     if many_exceed(_RANDOM):
         raise ValueError(
             f"Many detectors fire in about half of the shots or more. {question} If you did, check the sweep bits and "
-            "the order of the measurements."
+            "the order of the measurements. If the device is that noisy, pass trust_shots=True or --trust_shots."
         )
     # A binary file that is read with the wrong width mixes its padding into every detector.
     return [f"Many detectors fire in over a third of the shots. {question}"] * many_exceed(1 / 3)
+
+
+def notes_on_periods(shots: np.ndarray) -> list[str]:
+    """A binary file that is read in the wrong format or width gives rows whose statistics repeat."""
+    bits = shots[:, shots.any(axis=0) & ~shots.all(axis=0)].astype(np.float32)
+    if not bits.size or len(bits) < _LONGEST_PERIOD:
+        return []
+    spectra = np.abs(np.fft.rfft(bits, axis=0)[len(bits) // _LONGEST_PERIOD :]) ** 2
+    power = (spectra / (len(bits) * bits.var(axis=0))).mean(axis=1)  # about 1, if the shots are independent
+    low, middle, high = (scipy.ndimage.percentile_filter(power, share, 65) for share in (25, 50, 75))
+    swing = 2 * np.sqrt(np.maximum(power - middle, 0) / len(bits) / bits.mean())  # of a rate, over that rate
+    if not ((power - middle > _SHARP_PEAK * (high - low)) & (swing > _LARGE_SWING)).any():
+        return []
+    return [
+        "The detectors' rates rise and fall with a fixed period from shot to shot. Was a file read in the wrong "
+        "format, such as ptb64 as b8, or without allowing for its appended observables?"
+    ]
 
 
 def _names(columns: np.ndarray, width: int) -> str:

@@ -12,13 +12,15 @@ from scipy.special import xlogy
 
 from stim_gdsbp.fitting.correlations import PairCounts
 from stim_gdsbp.fitting.effects import Effects
-from stim_gdsbp.fitting.events import Batches, batches_of, overall_scale, screen
+from stim_gdsbp.fitting.events import Batches, batches_of, notes_on_periods, overall_scale, screen
+from stim_gdsbp.fitting.exclusive import Exclusions, HeraldedLikelihood
 from stim_gdsbp.fitting.likelihood import Likelihood
-from stim_gdsbp.fitting.mechanisms import Mechanisms, mechanisms_of
+from stim_gdsbp.fitting.mechanisms import Mechanisms, check_source, mechanisms_of
 from stim_gdsbp.fitting.operations import FittedOperation, fit_operations
 from stim_gdsbp.fitting.result import ErrorModelFit
 
 _HELD_OUT = 10  # one shot in so many
+_LIKELY_CASE = 0.02  # two such errors come together about as often as a good gate fails
 _SURPRISE = 10.0  # nats by which the model may predict an observable worse than its mere frequency does
 
 Progress = Callable[[str, float], None]  # takes a stage, and the fraction of it that is done
@@ -31,6 +33,7 @@ def fit_error_model(
     *,
     bit_packed_shots: bool = False,
     bit_packed_observables: bool = False,
+    trust_shots: bool = False,
 ) -> ErrorModelFit:
     """Learns the noise of a device from its detection events, and returns an `ErrorModelFit`.
 
@@ -48,10 +51,11 @@ def fit_error_model(
             that differ in nothing but the observables that they flip.
         bit_packed_shots: The shots have 8 detectors per byte, lowest bit first, as Stim packs them.
         bit_packed_observables: The observables are packed in the same way.
+        trust_shots: Fit detectors that fire in about half of the shots, which are otherwise taken for a mistake.
     """
-    mechanisms = mechanisms_of(source)
+    check_source(source)
     batches = batches_of(source, shots, observables, (bit_packed_shots, bit_packed_observables))
-    fit = fit_batches(mechanisms, batches, lambda stage, fraction: None)
+    fit = fit_batches(mechanisms_of(source), batches, lambda stage, fraction: None, trust_shots)
     for note in fit.notes:
         warnings.warn(note, stacklevel=2)
     return fit
@@ -66,13 +70,15 @@ class _Tables(NamedTuple):
     pairs: PairCounts
 
 
-def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) -> ErrorModelFit:
+def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress, trust_shots: bool) -> ErrorModelFit:
     width = mechanisms.symptoms.detectors.shape[1]
     events, shots = _count_events(batches)
-    is_usable, notes = screen(mechanisms, events, shots)
+    is_usable, notes = screen(mechanisms, events, shots, trust_shots)
+    notes += notes_on_periods(next(iter(batches()))[:, :width]) + _notes_on_chains(mechanisms)
+    exclusions = Exclusions(mechanisms.heralded, len(mechanisms.symptoms))
     columns, scale = np.flatnonzero(is_usable), overall_scale(mechanisms, events, shots)
     is_detector = columns < width
-    tables = _tabulate(mechanisms, batches, columns, lambda done: progress("counting", done / shots))
+    tables = _tabulate(mechanisms, exclusions, batches, columns, lambda done: progress("counting", done / shots))
     likelihood, counts, held_out, pairs = tables
 
     def trained() -> Effects:
@@ -96,10 +102,11 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
     effects.fit(likelihood, counts, functools.partial(progress, "adding the held-out shots"))
     strengths, learned = effects.strengths(), effects.learned()
 
-    correlations, share = pairs.left_out(mechanisms.symptoms.detectors, strengths, events / shots, shots, is_usable)
+    independent = exclusions.flips(mechanisms.symptoms.detectors), exclusions.strengths(strengths)[0]
+    correlations, share = pairs.left_out(*independent, events / shots, shots, is_usable)
     if share > 0.5:
         notes.append(
-            "The model leaves out more correlation between detectors than it explains. Are the shots raw "
+            "The model gets more of the correlation between detectors wrong than right. Are the shots raw "
             "measurements, or from another circuit, or in another order or format?"
         )
     if effects.share_from_shots(shots) < 0.5:
@@ -128,8 +135,19 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress) ->
         correlations=correlations,
         notes=tuple(notes),
     )
-    vars(fit).update(_learned=learned, _fingerprints=np.sort(mechanisms.fingerprints))  # not public arguments
+    # These are not public arguments.
+    vars(fit).update(_learned=learned, _fingerprints=np.sort(mechanisms.fingerprints), _follows_gates=False)
     return fit
+
+
+def _notes_on_chains(mechanisms: Mechanisms) -> list[str]:
+    kinds = mechanisms.circuit.kinds if mechanisms.circuit else ()
+    if any(fault.channel == "ELSE_CORRELATED_ERROR" and strength > 2 * _LIKELY_CASE for fault, strength in kinds):
+        return [
+            "The cases of a chain of correlated errors exclude each other, but the fit takes them as independent. "
+            "With cases this likely, the rates of the operations near them can be off."
+        ]
+    return []
 
 
 def _count_events(batches: Batches) -> tuple[np.ndarray, int]:
@@ -141,8 +159,11 @@ def _count_events(batches: Batches) -> tuple[np.ndarray, int]:
     return events, shots
 
 
-def _tabulate(mechanisms: Mechanisms, batches: Batches, columns: np.ndarray, report: Callable[[int], None]) -> _Tables:
-    likelihood = Likelihood(mechanisms.flips[:, columns], mechanisms.start)
+def _tabulate(
+    mechanisms: Mechanisms, exclusions: Exclusions, batches: Batches, columns: np.ndarray, report: Callable[[int], None]
+) -> _Tables:
+    given = mechanisms.flips[:, columns], mechanisms.start
+    likelihood = HeraldedLikelihood(*given, exclusions) if len(mechanisms.heralded) else Likelihood(*given)
     pairs = PairCounts(mechanisms.symptoms.detectors.shape[1])
     counts, held_out, done = likelihood.no_counts(), likelihood.no_counts(), 0
     for batch in batches():

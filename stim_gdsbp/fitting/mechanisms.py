@@ -12,12 +12,13 @@ import numpy as np
 import stim
 from scipy.sparse import csr_array, diags_array, hstack
 
-from stim_gdsbp import _limits
+from stim_gdsbp import _limits, _validate
 from stim_gdsbp.fitting.channels import UNSTATED, NoisyCircuit, add_channels
 from stim_gdsbp.fitting.writing import Template, template_of
-from stim_gdsbp.model.dem import FoldedModel
+from stim_gdsbp.model.dem import Errors, FoldedModel, with_tagged_heralds
+from stim_gdsbp.model.heralds import KNOWN, ORDINARY, find_heralds, members
 from stim_gdsbp.model.rounds import times_from_coordinates
-from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, row_of_entry, scramble
+from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, rank_in_group, row_of_entry, scramble
 
 
 class Mechanisms(NamedTuple):
@@ -29,6 +30,7 @@ class Mechanisms(NamedTuple):
     fingerprints: np.ndarray  # of the faults and their strengths, which another number of rounds does not add to
     template: Template
     circuit: NoisyCircuit | None
+    heralded: np.ndarray  # a row for each herald: the mechanisms that flip it, padded with -1
 
     @property
     def start(self) -> np.ndarray:
@@ -40,8 +42,10 @@ class Mechanisms(NamedTuple):
         return csr_array(hstack([self.symptoms.detectors, self.symptoms.observables]), dtype=np.int64)
 
 
-def mechanisms_of(source: Any) -> Mechanisms:
+def check_source(source: Any) -> None:
+    """All that can be refused before any work."""
     if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
+        _validate.refuse_namesake("source", source, stim.Circuit, stim.DetectorErrorModel)
         raise ValueError(
             f"source must be a stim.Circuit or a stim.DetectorErrorModel, but is a {type(source).__name__}."
         )
@@ -49,29 +53,61 @@ def mechanisms_of(source: Any) -> Mechanisms:
         raise ValueError("The source has no detectors, so there is nothing to fit. Add DETECTOR instructions.")
     _limits.enforce("DETECTORS", source.num_detectors, "The source")
     _limits.enforce("OBSERVABLES", source.num_observables, "The source")
-    return _of_circuit(source) if isinstance(source, stim.Circuit) else _of_model(source)
+    if isinstance(source, stim.Circuit):
+        _limits.enforce("INSTRUCTIONS", _unrolled_length(source), "The circuit, with its Pauli errors apart,")
 
 
-def _errors(dem: stim.DetectorErrorModel) -> tuple[Symptoms, np.ndarray]:
-    """The symptom and the strength of each error instruction."""
+def _unrolled_length(circuit: stim.Circuit, depth: int = 0) -> int:
+    _limits.enforce("NESTING", depth, "The circuit")
+    length = 0
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            length += item.repeat_count * (1 + _unrolled_length(item.body_copy(), depth + 1))
+        elif (gate := stim.gate_data(item.name)).is_two_qubit_gate:
+            length += len(item.targets_copy()) // 2 * (1 if gate.is_noisy_gate else 15)
+        else:
+            length += 3 * len(item.targets_copy()) if gate.is_single_qubit_gate else 1
+    return length
+
+
+def mechanisms_of(source: Any, follows_gates: bool = False) -> Mechanisms:
+    check_source(source)
+    return _of_circuit(source, follows_gates) if isinstance(source, stim.Circuit) else _of_model(source)
+
+
+def _errors(dem: stim.DetectorErrorModel) -> tuple[Errors, np.ndarray]:
+    """The error instructions, and the strength of each."""
     folded = FoldedModel(dem)
-    probabilities, symptoms = folded.errors(folded.root)
+    probabilities, symptoms, _ = errors = folded.errors(folded.root)
     if not (symptoms.weights * probabilities).any():
         raise ValueError("The source has no error that flips a detector. Give the circuit, or a model with errors.")
-    if probabilities.max() >= 0.5:
+    if (largest := probabilities.max()) >= 0.5:
+        gauge = " If it stands for a gauge detector, which is random by design, leave that detector out."
         raise ValueError(
-            f"The source has an error of probability {probabilities.max():g}, but the fit needs each below 0.5. "
-            "Lower it, since it is only a starting point."
+            f"The source has an error of probability {largest:g}, but the fit needs each below 0.5. "
+            f"If it is noise, lower it, since it is only a starting point.{gauge * (float(largest) == 0.5)}"
         )
     # The fit multiplies strengths, so none may start at zero.
     least = UNSTATED * np.median(np.unique(probabilities[probabilities > 0]))
-    return symptoms, -np.log1p(-2 * np.where(probabilities > 0, probabilities, least))
+    return errors, -np.log1p(-2 * np.where(probabilities > 0, probabilities, least))
 
 
-def _merged(dem: stim.DetectorErrorModel) -> tuple[Symptoms, np.ndarray, Template]:
-    symptoms, strengths = _errors(dem)
-    first, places = symptoms.distinct()
-    return symptoms[first], np.bincount(places, strengths), template_of(dem, symptoms[first], places, strengths)
+def _merged(dem: stim.DetectorErrorModel) -> tuple[Symptoms, np.ndarray, Template, np.ndarray]:
+    errors, strengths = _errors(dem)
+    first, places = errors.symptoms.distinct()
+    symptoms, merged = errors.symptoms[first], np.bincount(places, strengths)
+    return symptoms, merged, template_of(dem, symptoms, places, strengths), _heralded(symptoms, merged, errors)
+
+
+def _heralded(symptoms: Symptoms, strengths: np.ndarray, errors: Errors) -> np.ndarray:
+    """A model's untagged detector counts as a herald only if it is just what Stim writes for HERALDED_ERASE."""
+    kinds = find_heralds(symptoms, None, errors.is_tagged)
+    rows, owners = members(symptoms, kinds != ORDINARY)
+    heralds, places = np.unique(owners, return_inverse=True)
+    table = np.full((len(heralds), 4), -1, np.int64)
+    table[places, rank_in_group(places)] = rows
+    is_erasure = (table >= 0).all(axis=1) & np.isclose(strengths[table], strengths[table[:, :1]]).all(axis=1)
+    return table[(kinds[heralds] == KNOWN) | is_erasure]
 
 
 def _keys(names: Iterable[Any]) -> np.ndarray:
@@ -85,21 +121,21 @@ def _sum_by_row(matrix: csr_array, values: np.ndarray) -> np.ndarray:
     return running[matrix.indptr[1:]] - running[matrix.indptr[:-1]]
 
 
-def _of_circuit(source: stim.Circuit) -> Mechanisms:
-    _limits.enforce("INSTRUCTIONS", _unrolled_length(source), "The circuit")
-    circuit = add_channels(source)
+def _of_circuit(source: stim.Circuit, follows_gates: bool) -> Mechanisms:
+    circuit = add_channels(source, follows_gates)
     try:
         tagged = circuit.tagged.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
         cause = str(error).strip().partition("\n")[0]
         raise ValueError(f"Stim cannot make an error model of the circuit: {cause}") from None
+    noisy = with_tagged_heralds(circuit.plain)
     try:
-        plain = circuit.plain.detector_error_model(approximate_disjoint_errors=True, decompose_errors=True)
+        plain = noisy.detector_error_model(approximate_disjoint_errors=True, decompose_errors=True)
     except ValueError:
-        plain = circuit.plain.detector_error_model(approximate_disjoint_errors=True)
-    symptoms, _, template = _merged(plain)
+        plain = noisy.detector_error_model(approximate_disjoint_errors=True)
+    symptoms, _, template, heralded = _merged(plain)
 
-    of_faults, strengths = _errors(tagged)
+    (_, of_faults, _), strengths = _errors(tagged)
     faults = np.array(re.findall(r"(?m)^error\[(\d+)\]", str(tagged)), np.int64)
     rows = KeyIndex(symptoms.keys).find(of_faults.keys)
     # Noise that we added must not put a floor under a circuit whose ends are meant to be perfect.
@@ -115,19 +151,12 @@ def _of_circuit(source: stim.Circuit) -> Mechanisms:
     # Mechanisms with the same causes are one mechanism in different rounds.
     mechanism_keys = {"repeat": _sum_by_row(causes, fault_keys["fault"][causes.indices])}
     fingerprints = _keys((*site, *rest, f"{strength:.6g}") for (site, *rest), strength in circuit.kinds)
-    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, fingerprints, template, circuit)
-
-
-def _unrolled_length(circuit: stim.Circuit) -> int:
-    return sum(
-        item.repeat_count * _unrolled_length(item.body_copy()) if isinstance(item, stim.CircuitRepeatBlock) else 1
-        for item in circuit
-    )
+    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, fingerprints, template, circuit, heralded)
 
 
 def _of_model(dem: stim.DetectorErrorModel) -> Mechanisms:
     """Each mechanism is its own fault. Those that differ by a shift in time stand for one operation."""
-    symptoms, strengths, template = _merged(dem)
+    symptoms, strengths, template, heralded = _merged(dem)
     detectors = symptoms.detectors
     places, times = _places_and_times(dem)
     delays = times[detectors.indices] - times[symptoms.first_detectors[row_of_entry(detectors)]]
@@ -139,7 +168,8 @@ def _of_model(dem: stim.DetectorErrorModel) -> Mechanisms:
         "operation": _sum_by_row(detectors, entries) + flipped,
     }
     fingerprints = np.unique(fault_keys["operation"] + scramble(strengths.astype(np.float32).view(np.uint32), 2))
-    return Mechanisms(symptoms, csr_array(diags_array(strengths)), fault_keys, {}, fingerprints, template, None)
+    causes = csr_array(diags_array(strengths))
+    return Mechanisms(symptoms, causes, fault_keys, {}, fingerprints, template, None, heralded)
 
 
 def _places_and_times(dem: stim.DetectorErrorModel) -> tuple[np.ndarray, np.ndarray]:

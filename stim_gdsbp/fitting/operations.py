@@ -89,8 +89,11 @@ def fit_operations(
     channels, in_channel = _groups((fault.site, fault.channel) for fault in circuit.faults)
     sites, in_site = _groups(site for site, _ in channels)
     # The unknowns are the channels' strengths, in which those of the mechanisms are linear.
-    likeliest = (circuit.strengths * effects.fault_factors()) @ in_channel
-    directions = csr_array((mechanisms.causes @ in_channel).multiply(1 / (circuit.strengths @ in_channel)))
+    # The errors of a heralded channel add their probabilities, and not their strengths.
+    is_heralded = [fault.channel.startswith("HERALDED") for fault in circuit.faults]
+    start = np.where(is_heralded, -4 * np.log1p(np.expm1(-circuit.strengths) / 4), circuit.strengths)
+    likeliest = (start * effects.fault_factors()) @ in_channel
+    directions = csr_array((mechanisms.causes @ in_channel).multiply(1 / (start @ in_channel)))
     estimates, widening = _estimate(likelihood, counts, directions, likeliest, in_site)
     operations = _described(sites, estimates, Counter(fault.site for fault in circuit.faults))
     order = np.argsort(-estimates.cautious / _usual(sites, likeliest @ in_site), kind="stable")
@@ -132,7 +135,8 @@ def _described(sites: list[Site], estimates: _Estimates, paulis: Counter[Site]) 
         if 2 * margin > ceilings[index]:
             ends, overlaps = (math.nan, 0, ceilings[index]), covariance[index] / errors[index] / errors
             alike = sorted(np.flatnonzero(overlaps < -_CONFUSION).tolist(), key=overlaps.__getitem__)
-        rate, low, high = (_probability(strength, paulis[site]) for strength in ends)
+        most = 2 if site.gate.startswith("HERALDED") else paulis[site] / (paulis[site] + 1)
+        rate, low, high = (_probability(strength, most) for strength in ends)
         others = tuple((sites[other].gate, sites[other].qubits) for other in alike)
         operations.append(
             FittedOperation(gate=site.gate, qubits=site.qubits, rate=rate, low=low, high=high, confused_with=others)
@@ -193,10 +197,9 @@ def _ceilings(directions: csr_array, upper_ends: np.ndarray, groups: np.ndarray)
     return ceilings
 
 
-def _probability(strength: float, paulis: int) -> float:
-    """Of any error. It is exact for a flip and for depolarizing noise, and otherwise right to first order."""
-    most = paulis / (paulis + 1)
-    return most * (1 - math.exp(-strength / most / 2))
+def _probability(strength: float, most: float) -> float:
+    """Of any error. It is exact for a flip, an erasure and depolarizing noise, and otherwise right to first order."""
+    return min(most * (1 - math.exp(-strength / most / 2)), 1)
 
 
 def _usual(sites: list[Site], strengths: np.ndarray) -> np.ndarray:

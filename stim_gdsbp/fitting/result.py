@@ -20,7 +20,8 @@ class ErrorModelFit:
     """What `fit_error_model` returns. Print it for a summary.
 
     Attributes:
-        dem: The fitted model. It has the source's detectors and coordinates, and is decomposed into edges if it can be.
+        dem: The fitted model. It has the source's detectors, coordinates, tags and repeat blocks, and is decomposed
+            into edges if it can be.
         operations: For a circuit, a `FittedOperation` for each operation. Those that exceed the usual rate of their
             gate by the largest factor come first. For an error model it is empty.
         widening: The intervals take each operation to keep one rate in all rounds, and the mix of Pauli errors that it
@@ -47,6 +48,9 @@ class ErrorModelFit:
     notes: tuple[str, ...]
     _learned: Learned = field(init=False)
     _fingerprints: np.ndarray = field(init=False)
+    _follows_gates: bool = field(
+        init=False, default=True
+    )  # as `layers_of` takes it. Only old pickles keep the default.
 
     def dem_for(self, source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
         """Returns the fitted model for the same experiment with another number of rounds.
@@ -54,7 +58,7 @@ class ErrorModelFit:
         Args:
             source: Written like the source of the fit, with the same qubits and with the same noise or none.
         """
-        mechanisms = mechanisms_of(source)
+        mechanisms = mechanisms_of(source, self._follows_gates)
         if not np.isin(mechanisms.fingerprints, self._fingerprints).all():
             raise ValueError(
                 "This source has operations or noise that the fitted one lacks, and only the number of rounds may "

@@ -1,6 +1,7 @@
 """Unrolls a circuit into layers of single operations, and finds the operation that each noise channel belongs to."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -9,6 +10,8 @@ import stim
 IDLE, READOUT_IDLE = "idle", "idle during readout"
 FLIPS = "X_ERROR", "Y_ERROR", "Z_ERROR"
 _ONE_QUBIT_NOISE = *FLIPS, "DEPOLARIZE1", "PAULI_CHANNEL_1"
+_TWO_QUBIT_NOISE = "DEPOLARIZE2", "PAULI_CHANNEL_2"
+OPEN, AGAIN, CLOSE = "REPEAT", "AGAIN", "}"  # steps that mark where the repetitions of a block begin and end
 
 
 class Site(NamedTuple):
@@ -33,6 +36,7 @@ class Step:
     arguments: list[float] = field(default_factory=list)
     role: Literal["gate", "noise", "annotation"] = "annotation"
     owner: Site | None = None
+    tag: str = ""  # as Stim writes it, in brackets
 
     @property
     def measures(self) -> bool:
@@ -46,22 +50,43 @@ class Step:
     def is_noisy(self) -> bool:
         return self.role != "annotation" and any(self.arguments)
 
-    def text(self, tag: str = "") -> str:
+    def text(self, tag: str | None = None) -> str:
         arguments = f"({','.join(map(repr, self.arguments))})" if self.arguments else ""
-        return f"{self.name}{tag}{arguments} {self.targets}"
+        return f"{self.name}{self.tag if tag is None else tag}{arguments} {self.targets}"
 
 
-def layers_of(circuit: stim.Circuit) -> list[list[Step]]:
-    """The steps between each TICK and the next."""
+def layers_of(circuit: stim.Circuit, follows_gates: bool = False) -> list[list[Step]]:
+    """The steps from each TICK up to the next.
+
+    Old pickles of fits were made with noise that only `follows_gates`, on just their qubits.
+    """
     layers: list[list[Step]] = [[]]
     for step in _steps(circuit):
         if step.name == "TICK":
             layers.append([])
-        else:
-            layers[-1].append(step)
+        layers[-1].append(step)
     for layer in layers:
-        _find_owners(layer)
+        _find_owners(layer, follows_gates)
+        if not follows_gates:
+            _adopt_strays(layer)
     return layers
+
+
+def rolled_up(steps: Iterable[Step]) -> stim.Circuit:
+    """Repetitions of a block that are still equal go back into one."""
+    blocks: list[list[list[str]]] = [[[]]]  # the lines of each repetition of each open block
+    for step in steps:
+        if step.name == OPEN:
+            blocks.append([[]])
+        elif step.name == AGAIN:
+            blocks[-1].append([])
+        elif step.name == CLOSE:
+            for body, run in itertools.groupby(blocks.pop()):
+                count = len(list(run))
+                blocks[-1][-1] += [f"REPEAT{step.tag} {count} {{", *body, "}"] if count > 1 else body
+        else:
+            blocks[-1][-1].append(step.text())
+    return stim.Circuit("\n".join(blocks[0][0]))
 
 
 def idling_in(layer: list[Step]) -> str:
@@ -72,26 +97,28 @@ def idling_in(layer: list[Step]) -> str:
 def _steps(circuit: stim.Circuit) -> Iterator[Step]:
     """Stim's own flattening would drop SHIFT_COORDS, which tells windows which coordinate is time."""
     for item in circuit:
+        tag = str(stim.CircuitInstruction("TICK", tag=item.tag)).removeprefix("TICK") if item.tag else ""
         if isinstance(item, stim.CircuitRepeatBlock):
             body = item.body_copy()
-            for _ in range(item.repeat_count):
+            for repetition in range(item.repeat_count):
+                yield Step(AGAIN if repetition else OPEN, "")
                 yield from _steps(body)
+            yield Step(CLOSE, "", tag=tag)
             continue
         gate, arguments = stim.gate_data(item.name), item.gate_args_copy()
         acts = gate.is_unitary or gate.is_reset or (gate.produces_measurements and "HERALDED" not in item.name)
-        if not acts and not gate.is_noisy_gate:
-            tagged_name = str(stim.CircuitInstruction("TICK", tag=item.tag)).replace("TICK", item.name, 1)
-            name = "TICK" if item.name == "TICK" else tagged_name
-            yield Step(name, " ".join(map(_target, item.targets_copy())), arguments=arguments)
+        # A case of a chain of correlated errors may have no targets, and still makes the later cases rarer.
+        if not (acts or gate.is_noisy_gate) or not item.targets_copy():
+            yield Step(item.name, " ".join(map(_target, item.targets_copy())), arguments=arguments, tag=tag)
         elif item.name not in ("I_ERROR", "II_ERROR"):
             for group in item.target_groups():
                 qubits = tuple(target.value for target in group if target.qubit_value is not None)
                 text = ("*" if acts and gate.takes_pauli_targets else " ").join(map(_target, group))
                 if acts and len(qubits) < len(group):  # classical control is done in software
-                    yield Step(item.name, text)
+                    yield Step(item.name, text, tag=tag)
                 else:
                     qubits = () if item.name == "MPAD" else qubits
-                    yield Step(item.name, text, qubits, arguments, "gate" if acts else "noise")
+                    yield Step(item.name, text, qubits, arguments, "gate" if acts else "noise", tag=tag)
 
 
 def _target(target: stim.GateTarget) -> str:
@@ -110,7 +137,7 @@ def _site(step: Step) -> Site:
     return Site(step.name, tuple(sorted(step.qubits)) if is_symmetric else step.qubits)
 
 
-def _find_owners(layer: list[Step]) -> None:
+def _find_owners(layer: list[Step], follows_gates: bool) -> None:
     """A flip belongs to the reset before it or the measurement after it, and other noise to the gate before it."""
     following: dict[int, Step] = {}
     for step in reversed(layer):
@@ -132,6 +159,32 @@ def _find_owners(layer: list[Step]) -> None:
             elif step.owner:
                 continue
             elif before and set(before.qubits) == set(step.qubits) and not before.measures:
-                step.owner = before.owner
+                is_apart = step.name.startswith("HERALDED") and not follows_gates
+                step.owner = Site(step.name, step.qubits) if is_apart else before.owner
             else:
                 step.owner = Site(idle if step.name in _ONE_QUBIT_NOISE else step.name, step.qubits)
+
+
+def _adopt_strays(layer: list[Step]) -> None:
+    """A gate also gets one-qubit noise after it, and noise before it that covers all its qubits and no others."""
+    strays: dict[int, list[Step]] = {}  # by qubit, since its last gate
+    latest: dict[int, Step] = {}
+    for step in layer:
+        if step.role == "gate":
+            waiting = [strays.pop(qubit, []) for qubit in step.qubits]
+            waiting = [[own for own in steps if set(own.qubits) <= set(step.qubits)] for steps in waiting]
+            if _is_plain_gate(step) and all(waiting):
+                for stray in itertools.chain(*waiting):
+                    stray.owner = step.owner
+            latest.update(dict.fromkeys(step.qubits, step))
+        elif step.owner and step.owner.gate in (IDLE, READOUT_IDLE, *_TWO_QUBIT_NOISE):
+            if len(step.qubits) == 1 and (before := latest.get(step.qubits[0])) and _is_plain_gate(before):
+                step.owner = before.owner
+            else:
+                for qubit in step.qubits:
+                    strays.setdefault(qubit, []).append(step)
+
+
+def _is_plain_gate(step: Step) -> bool:
+    gate = stim.gate_data(step.name)
+    return gate.is_unitary and not gate.takes_pauli_targets

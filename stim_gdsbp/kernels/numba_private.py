@@ -41,10 +41,11 @@ def quicker_compilers() -> tuple[dict[str, Any], dict[str, Any]]:
 
     numba optimises each function, and makes machine code for it, together with all that it calls. A part that lies five
     calls deep would be built six times, though it only ever runs inside its kernel. A numba that is newer than the
-    tested one compiles in that usual, slower way.
+    tested one, or too old to have LLVM's new pass manager, compiles in that usual, slower way.
     """
     library: Any = getattr(codegen, "JITCodeLibrary", None)
-    if numba.version_info.short > TESTED_NUMBA or not all(hasattr(library, name) for name in _REPLACED):
+    has_all = all(hasattr(library, name) for name in _REPLACED) and hasattr(codegen.JITCPUCodegen, "_pass_builder")
+    if numba.version_info.short > TESTED_NUMBA or not has_all:
         return {}, {}
 
     class OptimisedOnce(library):

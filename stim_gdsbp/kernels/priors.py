@@ -28,7 +28,11 @@ class Causes(NamedTuple):
     num_quaternary: int
     herald_bits: np.ndarray  # packed as a shot is; empty if there are no heralds
     herald_of_check: np.ndarray
+    node_of_heralded: np.ndarray  # by instruction: its herald's node, or -1; empty if there are no heralds
+    herald_checks: np.ndarray  # by herald, as are the next two
     herald_nodes: np.ndarray
+    independence: np.ndarray
+    heralds_of: Rows  # by node
     heralded_instructions: Rows  # by herald
     heralded_values: Rows
 
@@ -40,9 +44,7 @@ class Scratch:
     causes: Causes
     probabilities: np.ndarray  # by instruction; the model's between calls
     nodes: IndexSet
-    places: np.ndarray  # by node: its row among the priors
-    fired: np.ndarray  # heralds
-    num_fired: int = 0
+    odd: np.ndarray  # four numbers, for `_erase`
 
 
 @inline
@@ -64,28 +66,35 @@ def _from_instructions(causes: Causes, probabilities: np.ndarray, node: int, pri
 
 
 @inline
-def _erase(causes: Causes, probabilities: np.ndarray, herald: int, prior: np.ndarray) -> None:
-    """Exactly one of a herald's errors has happened, on top of the node's other noise."""
-    i = x = y = z = total = 0.0
+def _erase(scratch: Scratch, herald: int, has_fired: bool, prior: np.ndarray) -> None:
+    """Adds a herald's errors to its node's other noise, given whether an odd number of them happened."""
+    causes, odd = scratch.causes, scratch.odd
     instructions, values = causes.heralded_instructions[herald], causes.heralded_values[herald]
+    i, x, y, z = prior[0], prior[1], prior[2], prior[3]
+    odd[0] = odd[1] = odd[2] = odd[3] = total = 0.0
     for k in range(len(values)):
-        share, value = probabilities[instructions[k]], int64(values[k])
-        i, x = i + share * prior[value], x + share * prior[value ^ 1]
-        y, z = y + share * prior[value ^ 2], z + share * prior[value ^ 3]
-        total += share
+        rate = scratch.probabilities[instructions[k]]
+        again = rate * causes.independence[herald]
+        for value in range(4):
+            other = value ^ int64(values[k])
+            even = prior[value]
+            prior[value] = (1 - again) * even + again * odd[other]
+            odd[other] = (1 - again) * odd[other] + rate * even
+    for value in range(4):
+        prior[value] = odd[value] if has_fired else prior[value]
+        total += prior[value]
     if total:
-        prior[0], prior[1], prior[2], prior[3] = i / total, x / total, y / total, z / total
+        i, x, y, z = prior[0] / total, prior[1] / total, prior[2] / total, prior[3] / total
+    prior[0], prior[1], prior[2], prior[3] = i, x, y, z
 
 
 @inline
-def _read_heralds(scratch: Scratch, shot: np.ndarray) -> None:
-    causes, scratch.num_fired = scratch.causes, 0
+def _include_erased(scratch: Scratch, shot: np.ndarray) -> None:
+    causes = scratch.causes
     for byte in range(len(causes.herald_bits)):
         bits = int64(shot[byte] & causes.herald_bits[byte])
         while bits:
             herald, bits = causes.herald_of_check[8 * byte + lowest_bit(bits)], bits & (bits - 1)
-            scratch.fired[scratch.num_fired] = herald
-            scratch.num_fired += 1
             include(scratch.nodes, causes.herald_nodes[herald])
 
 
@@ -94,6 +103,8 @@ def _change(scratch: Scratch, instruction: int, probability: float) -> None:
     scratch.probabilities[uint64(instruction)] = probability
     for node in scratch.causes.nodes_of[scratch.causes.mechanism_of_instruction[uint64(instruction)]]:
         include(scratch.nodes, node)
+    if len(scratch.causes.node_of_heralded) and scratch.causes.node_of_heralded[instruction] >= 0:
+        include(scratch.nodes, scratch.causes.node_of_heralded[instruction])
 
 
 @kernel
@@ -116,16 +127,16 @@ def fill_priors(
     """
     causes, own, model = scratch.causes, scratch.probabilities, scratch.causes.probabilities
     shot = count = starts[0] = 0
-    while shot < len(shots) and count + len(scratch.places) <= len(nodes):
+    while shot < len(shots) and count + len(scratch.nodes.has) <= len(nodes):
         if len(dense):
             row = dense[min(shot, len(dense) - 1)]
             for instruction in range(len(row)):
                 own[instruction] = row[instruction]
-            for node in range(len(scratch.places)):
+            for node in range(len(scratch.nodes.has)):
                 include(scratch.nodes, node)
         for k in range(change_starts[shot], change_starts[shot + 1]):
             _change(scratch, instructions[k], changes[k])
-        _read_heralds(scratch, shots[shot])
+        _include_erased(scratch, shots[shot])
         for k in range(uint64(scratch.nodes.size)):
             node = nodes[uint64(count)] = scratch.nodes.members[k]
             if len(background):
@@ -133,9 +144,12 @@ def fill_priors(
                     priors[count, value] = background[node, value]
             else:
                 _from_instructions(causes, own, node, priors[uint64(count)])
-            scratch.places[node], count = count, count + 1
-        for k in range(scratch.num_fired):
-            _erase(causes, own, scratch.fired[k], priors[scratch.places[causes.herald_nodes[scratch.fired[k]]]])
+            for herald in causes.heralds_of[node]:
+                check = causes.herald_checks[herald]
+                has_fired = (shots[shot, check >> 3] >> (check & 7)) & 1 != 0
+                if has_fired or (causes.independence[herald] and not len(background)):
+                    _erase(scratch, herald, has_fired, priors[uint64(count)])
+            count += 1
         for k in range(change_starts[shot], change_starts[shot + 1]):
             own[instructions[k]] = model[instructions[k]]
         empty(scratch.nodes)

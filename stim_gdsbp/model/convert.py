@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.model.dem import Errors
-from stim_gdsbp.model.heralds import find_heralds, members
+from stim_gdsbp.model.heralds import KNOWN, ORDINARY, find_heralds, members
 from stim_gdsbp.model.origin import Origin
 from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, rank_in_group
 from stim_gdsbp.model.triples import Catalogue, choose_qubits, find_triples
@@ -22,14 +22,15 @@ class _Nodes(NamedTuple):
         return np.append(self.qubits.ravel(), self.bits)
 
 
-def convert(errors: Errors, declared_heralds: np.ndarray | None = None) -> tuple[Symptoms, Origin, Catalogue | None]:
+def convert(errors: Errors, kinds: np.ndarray | None = None) -> tuple[Symptoms, Origin, Catalogue | None]:
     """The symptom of each outcome (X, Y and Z of each quaternary node, then each binary node), and their origin.
 
-    Their catalogue comes for free, unless heralds add symptoms.
+    Their catalogue comes for free, unless heralds add symptoms. `kinds` says which detectors are heralds.
     """
     firsts, distinct_of_instruction = errors.symptoms.distinct()
     distinct = errors.symptoms[firsts]
-    is_herald = find_heralds(distinct, declared_heralds)
+    kinds = find_heralds(distinct, kinds, errors.is_tagged)
+    is_herald = kinds != ORDINARY
     is_ordinary = (distinct.keys[:, 0] | distinct.keys[:, 1]) != 0
     is_ordinary[members(distinct, is_herald)[0]] = False
     table = distinct if is_ordinary.all() else distinct[np.flatnonzero(is_ordinary)]
@@ -58,6 +59,7 @@ def convert(errors: Errors, declared_heralds: np.ndarray | None = None) -> tuple
         herald_nodes=herald_nodes,
         heralded_instructions=instructions,
         heralded_slots=4 * herald_of + values,
+        known_heralds=np.flatnonzero(kinds[herald_checks] == KNOWN),
     )
     return table[nodes.outcomes()], origin, None if len(instructions) else Catalogue(table, nodes.outcomes(), triples)
 

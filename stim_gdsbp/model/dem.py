@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from stim_gdsbp import _limits, _validate
 from stim_gdsbp.model.symptoms import Symptoms, mod2
 
+HERALD_TAG = "gds-herald"
 _TRY_WINDOWS = (
     "A long memory can be decoded in windows, which do not unroll it: give window=Window(), "
     "the flag --window_size auto, or the decoder gds-ensemble-window. "
@@ -25,6 +26,7 @@ class Errors(NamedTuple):
 
     probabilities: np.ndarray
     symptoms: Symptoms
+    is_tagged: np.ndarray | None = None  # by detector: it has the tag of a herald
 
 
 @dataclass
@@ -51,6 +53,7 @@ class FoldedModel:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         _validate.instance("dem", dem, stim.DetectorErrorModel, "For a circuit, use from_stim_circuit.")
         text = str(dem).encode() + b"\n"
+        self._tagged_lines = _lines_that_start(text, f"detector[{HERALD_TAG}]".encode())
         if b"[" in text:
             text = re.sub(rb"\[[^\]\n]*\]", b"", text)  # tags, in which Stim escapes any "]"
         self._text = text = re.sub(rb"\n +", b"\n", text)
@@ -146,14 +149,20 @@ class FoldedModel:
     def errors(self, root: Block, may_suggest_windows: bool = False) -> Errors:
         lines = self.unrolled_lines(root, may_suggest_windows)
         is_error = self._is_error[lines]
-        offsets = np.cumsum(self.shifts[lines])[is_error]
-        lines = lines[is_error]
+        offsets, width = np.cumsum(self.shifts[lines]), self.extent(root).detectors
+        is_tagged, places = np.zeros(width, bool), np.flatnonzero(np.isin(lines, self._tagged_lines))
+        is_tagged[self._reach[lines[places]] - 1 + offsets[places]] = True
+        lines, offsets = lines[is_error], offsets[is_error]
         count = len(self.kinds)
         local = mod2(self.detector_lines, self.detector_ids, (count, int(self._reach.max())))[lines]
         indices = local.indices + np.repeat(offsets, np.diff(local.indptr))
-        detectors = csr_array((local.data, indices, local.indptr), (len(lines), self.extent(root).detectors))
+        detectors = csr_array((local.data, indices, local.indptr), (len(lines), width))
         observables = mod2(self._observable_lines, self._observable_ids, (count, self.num_observables))[lines]
-        return Errors(self._probabilities[lines], Symptoms(detectors, observables))
+        return Errors(self._probabilities[lines], Symptoms(detectors, observables), is_tagged)
+
+
+def _lines_that_start(text: bytes, start: bytes) -> list[int]:
+    return [k for k, line in enumerate(text.split(b"\n")) if line.lstrip().startswith(start)] if start in text else []
 
 
 def read_errors(dem: stim.DetectorErrorModel) -> Errors:
@@ -171,6 +180,8 @@ def write_errors(errors: Errors) -> stim.DetectorErrorModel:
             for index in matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
         ]
         lines.append(f"error({probability!r}) {' '.join(targets)}")
+    if errors.is_tagged is not None:
+        lines += [f"detector[{HERALD_TAG}] D{index}" for index in np.flatnonzero(errors.is_tagged)]
     if detectors.shape[1]:
         lines.append(f"detector D{detectors.shape[1] - 1}")
     if observables.shape[1]:
@@ -183,4 +194,24 @@ def model_of_circuit(circuit: stim.Circuit, to_unroll: bool = True) -> stim.Dete
     _limits.enforce("OBSERVABLES", circuit.num_observables, "The circuit")
     if to_unroll:  # Stim would otherwise set to work on a loop that it may not be able to fold
         _limits.enforce("DETECTORS", circuit.num_detectors, "The circuit", _TRY_WINDOWS)
-    return circuit.detector_error_model(approximate_disjoint_errors=True)
+    return with_tagged_heralds(circuit).detector_error_model(approximate_disjoint_errors=True)
+
+
+def with_tagged_heralds(circuit: stim.Circuit) -> stim.Circuit:
+    """Tags each detector that is just the record of a heralded channel in its block. Stim's model keeps such tags."""
+    if "HERALDED_" not in str(circuit):
+        return circuit
+    tagged, records, heralds = stim.Circuit(), 0, set[int]()
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            body = item.body_copy()
+            tagged.append(stim.CircuitRepeatBlock(item.repeat_count, with_tagged_heralds(body), tag=item.tag))
+            records += item.repeat_count * body.num_measurements
+            continue
+        if item.name.startswith("HERALDED_"):
+            heralds.update(range(records, records + item.num_measurements))
+        elif item.name == "DETECTOR" and len(read := item.targets_copy()) == 1 and records + read[0].value in heralds:
+            item = stim.CircuitInstruction("DETECTOR", read, item.gate_args_copy(), tag=HERALD_TAG)
+        tagged.append(item)
+        records += item.num_measurements
+    return tagged

@@ -1,7 +1,7 @@
 """A model whose last repeat block runs any number of times, and may stop partway through a repetition.
 
 Stim often writes two rounds of a circuit as one repetition. An odd number of rounds is then the model with that
-repetition completed, less a stretch of detectors that is just like the stretch before it.
+repetition completed, less a stretch of detectors that is just like its neighbours in a longer run.
 """
 
 import copy
@@ -12,6 +12,8 @@ from scipy.sparse import csr_array
 from stim_gdsbp.model.dem import Block, Errors, FoldedModel
 from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, mod2, row_of_entry, scramble
 from stim_gdsbp.model.windows import first_and_last_rounds
+
+_Read = tuple[Errors, np.ndarray]  # with the round of each detector
 
 
 class UnevenEnd(ValueError):
@@ -53,26 +55,44 @@ class Endless:
             raise UnevenEnd
         return self.block.repetitions - fewer, surplus
 
-    def without(self, surplus: int, errors: Errors, rounds: np.ndarray) -> tuple[Errors, np.ndarray]:
-        """Takes out so many detectors before the ending. Their errors keep their numbers, but never happen."""
-        stop = len(rounds) - self.ending
-        start, earlier = stop - surplus, stop - 2 * surplus
-        if earlier < 0 or np.ptp(steps := rounds[start:stop] - rounds[earlier:start]) or not steps[0]:
+    def without(self, surplus: int, short: _Read, longer: _Read) -> _Read:
+        """Takes out so many detectors before the ending. Their errors keep their numbers, but never happen.
+
+        A `longer` run shows that one such stretch is like the next, as the start of a short one may be like neither.
+        """
+        (errors, rounds), stop, later = short, len(short[1]) - self.ending, len(longer[1]) - self.ending
+        start, width = stop - surplus, len(rounds)
+        if start < 0:
             raise UnevenEnd
-        symptoms, width = errors.symptoms, len(rounds)
-        firsts = first_and_last_rounds(symptoms.detectors, np.arange(width))[0]
-        is_gone, is_before = (firsts >= start) & (firsts < stop), (firsts >= earlier) & (firsts < start)
-        moved = Symptoms(_shifted(symptoms.detectors, surplus * (firsts >= start), width), symptoms.observables)
-        both = np.flatnonzero(is_gone | is_before)
-        kinds = moved[both].distinct()[1]
-        biases = np.ones((2, kinds.max(initial=0) + 1))  # equal errors may be written as one instruction or as several
-        np.multiply.at(biases, (is_gone[both].astype(np.int64), kinds), 1 - 2 * errors.probabilities[both])
-        if not np.allclose(1 - biases[0], 1 - biases[1], rtol=1e-6, atol=1e-14):
+        for place in later - surplus, later - 2 * surplus:
+            if not _are_alike(_stretch(*short, start, surplus), _stretch(*longer, place, surplus)):
+                raise UnevenEnd
+        symptoms, firsts = errors.symptoms, first_and_last_rounds(errors.symptoms.detectors, np.arange(width))[0]
+        is_gone, step = (firsts >= start) & (firsts < stop), longer[1][later - 1] - longer[1][later - 1 - surplus]
+        if not step:
             raise UnevenEnd
         kept = mod2(np.flatnonzero(~is_gone), np.flatnonzero(~is_gone), (len(firsts),) * 2)
-        detectors = csr_array((kept @ moved.detectors)[:, : width - surplus]).sorted_indices()
-        left = Symptoms(detectors, csr_array(kept @ symptoms.observables).sorted_indices())
-        return Errors(errors.probabilities * ~is_gone, left), np.append(rounds[:start], rounds[stop:] - steps[0])
+        moved = kept @ _shifted(symptoms.detectors, surplus * (firsts >= stop), width)
+        left = csr_array(moved[:, : width - surplus]), csr_array(kept @ symptoms.observables)
+        is_tagged = None if errors.is_tagged is None else np.delete(errors.is_tagged, slice(start, stop))
+        errors = Errors(errors.probabilities * ~is_gone, Symptoms(*(part.sorted_indices() for part in left)), is_tagged)
+        return errors, np.append(rounds[:start], rounds[stop:] - step)
+
+
+def _stretch(errors: Errors, rounds: np.ndarray, start: int, length: int) -> tuple[np.ndarray, ...]:
+    """The rounds and distinct symptoms of the errors that start there, counted from its start, and their rates."""
+    firsts = first_and_last_rounds(errors.symptoms.detectors, np.arange(len(rounds)))[0]
+    own = np.flatnonzero((firsts >= start) & (firsts < start + length))
+    symptoms = errors.symptoms[own]
+    moved = Symptoms(_shifted(symptoms.detectors, np.full(len(own), start), len(rounds)), symptoms.observables)
+    keys, kinds = np.unique(moved.keys[:, 0], return_inverse=True)
+    biases = np.ones(len(keys))  # equal errors may be written as one instruction or as several
+    np.multiply.at(biases, kinds, 1 - 2 * errors.probabilities[own])
+    return rounds[start : start + length] - rounds[start], keys, 1 - biases
+
+
+def _are_alike(one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...]) -> bool:
+    return all(map(np.array_equal, one[:2], other[:2])) and np.allclose(one[2], other[2], rtol=1e-6, atol=1e-14)
 
 
 def _shifted(detectors: csr_array, shifts: np.ndarray, width: int) -> csr_array:

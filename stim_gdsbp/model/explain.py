@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from stim_gdsbp.model.origin import Origin, layers
+from stim_gdsbp.model.origin import SLOTS_OF_WAY, VALUE_OF_WAY, Origin, layers
 from stim_gdsbp.model.symptoms import mod2
 
 
@@ -38,7 +38,7 @@ class Explainer:
         self._rates = origin.outcome_rates(probabilities)
         self._has_all_three = (self._rates.prod(axis=0) > (1 - self._rates).prod(axis=0)).T
         if len(origin.herald_checks):
-            self._background, self._erased = origin.node_priors(probabilities), origin.herald_priors(probabilities)
+            self._background, self._slot_rates = origin.node_priors(probabilities), origin.slot_rates(probabilities)
             slots = 4 * len(origin.herald_checks)
             self._heralded = _likeliest(origin.heralded_instructions, origin.heralded_slots, slots, probabilities)
 
@@ -54,10 +54,9 @@ class Explainer:
                 np.tile(instructions, len(estimates)),
             )
         found = [(shots, instructions)]
-        if fired.any():
-            estimates = estimates.copy()
-            found += self._take_out_erasures(estimates, fired)
         if len(self._origin.herald_checks):
+            estimates = estimates.copy()
+            found += self._take_out_erasures(estimates, fired.astype(bool))
             found.append(self._unheralded(estimates))
         found.append(self._ordinary(estimates))
         shots, instructions = map(np.concatenate, zip(*found))
@@ -123,15 +122,18 @@ class Explainer:
         return places, by_value[places, 1:]
 
     def _take_out_erasures(self, estimates: np.ndarray, fired: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Picks an instruction for each fired herald, and leaves in the estimates what those do not account for."""
-        found = []
-        for heralds, shots, before, added in reversed(
-            self._origin.after_heralds(self._background, self._erased, fired)[1]
-        ):
-            nodes = self._origin.herald_nodes[heralds]
-            rest = np.take_along_axis(before, estimates[shots, nodes] ^ np.arange(4)[:, None], axis=0)
+        """Picks the instructions of each herald, and leaves in the estimates what those do not account for."""
+        origin, found, is_touched = self._origin, [], estimates.T != 0
+        heralds, shots = np.nonzero(fired)
+        is_touched[origin.herald_nodes[heralds], shots] = True
+        steps = origin.after_heralds(self._background, self._slot_rates, fired, is_touched[origin.herald_nodes])[1]
+        for heralds, shots, before, ways in reversed(steps):
+            nodes = origin.herald_nodes[heralds]
+            rest = np.take_along_axis(before, estimates[shots, nodes] ^ VALUE_OF_WAY[:, None], axis=0)
             options = self._heralded[4 * heralds + np.arange(4)[:, None], self._column(shots)]
-            values = np.where(options >= 0, added * rest, -1).argmax(axis=0)
-            estimates[shots, nodes] ^= values.astype(np.uint8)
-            found.append((shots, options[values, np.arange(len(shots))]))
+            exists = ~(SLOTS_OF_WAY @ (options < 0)) & (SLOTS_OF_WAY.sum(axis=1)[:, None] % 2 == fired[heralds, shots])
+            chosen = np.where(exists, ways * rest, -1).argmax(axis=0)
+            estimates[shots, nodes] ^= VALUE_OF_WAY[chosen].astype(np.uint8)
+            places, slots = np.nonzero(SLOTS_OF_WAY[chosen])
+            found.append((shots[places], options[slots, places]))
         return found

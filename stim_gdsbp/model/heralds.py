@@ -1,43 +1,75 @@
-"""Recognises the detectors that herald an erasure, from the error model alone.
+"""Finds the detectors that herald an erasure.
 
 Stim writes a heralded channel as up to four independent errors: the herald together with I, X, Y and Z. They are in
-truth exclusive. An ordinary detector can have that shape too (one at each corner of a surface code with perfect
-measurements does), and reading it as a herald would rule out errors that can happen. So a detector of that shape is
-accepted only with further evidence; any other stays an ordinary check, as Stim wrote it.
+truth exclusive, and we read them so if the herald is *known*, from the circuit or from the user.
+
+A model alone cannot prove that, since ordinary detectors have the same shape: the corner of a colour code under bit
+flips does. So the errors of a *guessed* herald stay independent, and two of them can still cancel it. Whether or not
+the guess is right, it rules nothing out. It moves the detector from the checks to the priors, which suits belief
+propagation.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from stim_gdsbp import _validate
 from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, mod2, rank_in_group, row_of_entry
 
+ORDINARY, GUESSED, KNOWN = range(3)  # the kinds of detector. Old pickles hold False and True for the first two.
 _SMALLEST_GROUP = 4
 
 
-def find_heralds(symptoms: Symptoms, declared: np.ndarray | None) -> np.ndarray:
-    """A mask over the detectors, given distinct symptoms. Declared heralds need the shape but no other evidence."""
+def declared_heralds(heralds: Iterable[int] | None, num_detectors: int) -> tuple[int, ...] | None:
+    """Checks a user's list."""
+    if heralds is None:
+        return None
+    _validate.instance("heralds", heralds, Iterable, "Give a list of detector indices.")
+    return tuple(_validate.integer("A herald", index, 0, num_detectors - 1) for index in heralds)
+
+
+def kinds_of(heralds: tuple[int, ...] | None, num_detectors: int) -> np.ndarray | None:
+    if heralds is None:
+        return None
+    kinds = np.full(num_detectors, ORDINARY, np.uint8)
+    kinds[list(heralds)] = KNOWN
+    return kinds
+
+
+def find_heralds(symptoms: Symptoms, given: np.ndarray | None, is_tagged: np.ndarray | None) -> np.ndarray:
+    """Each detector's kind, from distinct symptoms. If the kinds are given, they are only checked."""
     matrix = symptoms.detectors
     degrees = np.bincount(matrix.indices, minlength=matrix.shape[1])
-    if declared is not None:
-        if (wrong := declared & ~_has_the_shape(symptoms, declared & (degrees <= 4)) & (degrees > 0)).any():
+    if given is not None:
+        is_given = (given != ORDINARY) & (degrees > 0)
+        if (wrong := is_given & ~_has_the_shape(symptoms, is_given & (degrees <= 4))).any():
             raise ValueError(
                 f"D{np.flatnonzero(wrong)[0]} cannot be a herald: its errors must be the I, X, Y and Z of one qubit, "
                 "and flip no other herald."
             )
-        return declared & (degrees > 0)
-    candidates = _has_the_shape(symptoms, (degrees >= 2) & (degrees <= 4), allow_sharing=True)
-    candidates = _has_the_shape(symptoms, candidates)
+        return (given * is_given).astype(np.uint8)
+    is_known = np.zeros(len(degrees), bool)
+    if is_tagged is not None:
+        is_known = _has_the_shape(symptoms, is_tagged & (degrees > 0) & (degrees <= 4))
+    is_free = ~is_known & (degrees >= 2) & (degrees <= 4)
+    is_free[matrix[members(symptoms, is_known)[0]].indices] = False
+    return (KNOWN * is_known + GUESSED * _guess(symptoms, is_free)).astype(np.uint8)
+
+
+def _guess(symptoms: Symptoms, asked: np.ndarray) -> np.ndarray:
+    candidates = _has_the_shape(symptoms, _has_the_shape(symptoms, asked, as_guess=True))
     if not candidates.any():
         return candidates
     rows, owners = members(symptoms, candidates)
     residues = symptoms[rows].on_detectors(~candidates)
-    # If X, Y and Z all happen without the herald too, ruling them out removes no explanation.
+    # It is likely if X, Y and Z all happen without the herald too.
     ordinary = KeyIndex(np.delete(symptoms.keys, rows, axis=0))
     novel = (ordinary.find(residues.keys) < 0) & residues.keys.any(axis=1)
-    errors = np.bincount(owners[residues.keys.any(axis=1)], minlength=len(degrees))
-    harmless = (errors == 3) & (np.bincount(owners[novel], minlength=len(degrees)) == 0)
-    return candidates & (harmless | _outnumber_their_checks(candidates, owners, residues.detectors))
+    errors = np.bincount(owners[residues.keys.any(axis=1)], minlength=len(asked))
+    is_beside_a_qubit = (errors == 3) & (np.bincount(owners[novel], minlength=len(asked)) == 0)
+    return candidates & (is_beside_a_qubit | _outnumber_their_checks(candidates, owners, residues.detectors))
 
 
 def members(symptoms: Symptoms, heralds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +78,7 @@ def members(symptoms: Symptoms, heralds: np.ndarray) -> tuple[np.ndarray, np.nda
     return row_of_entry(symptoms.detectors)[hit], symptoms.detectors.indices[hit].astype(np.int64)
 
 
-def _has_the_shape(symptoms: Symptoms, asked: np.ndarray, allow_sharing: bool = False) -> np.ndarray:
+def _has_the_shape(symptoms: Symptoms, asked: np.ndarray, as_guess: bool = False) -> np.ndarray:
     """Of the detectors asked about, those whose errors, less the detector itself, are among some I, X, Y and Z."""
     if not asked.any():
         return asked
@@ -60,8 +92,8 @@ def _has_the_shape(symptoms: Symptoms, asked: np.ndarray, allow_sharing: bool = 
     closed = (errors == 3) & ~np.bitwise_xor.reduce(residues, axis=1).any(axis=1)
     shaped = np.zeros(len(asked), bool)
     shaped[heralds] = closed | (errors <= 2)
-    if allow_sharing:  # two errors that both flip more than the detector are any ordinary check of degree two
-        shaped[heralds[(errors == 2) & (np.bincount(place) == 2)]] = False
+    if as_guess:  # two of X, Y and Z without the third are far more often a check at a boundary
+        shaped[heralds[errors == 2]] = False
     else:
         shaped[owners[np.bincount(rows)[rows] > 1]] = False
     return shaped

@@ -8,10 +8,11 @@ import scipy.sparse
 import stim
 from scipy.sparse import csr_array
 
-from stim_gdsbp import _limits, _validate
+from stim_gdsbp import _limits
 from stim_gdsbp.codes import gf2, paulis
 from stim_gdsbp.model.convert import convert
 from stim_gdsbp.model.dem import Errors, read_errors, write_errors
+from stim_gdsbp.model.heralds import declared_heralds, kinds_of
 from stim_gdsbp.model.nodes import Nodes
 from stim_gdsbp.model.origin import Origin
 from stim_gdsbp.model.priors import bit_table, independent_rates, pauli_table
@@ -36,6 +37,7 @@ class GDSMatrix:
     _origin: Origin | None
     _num_quaternary: int
     _dem: stim.DetectorErrorModel | None = None  # kept for its rounds, should it be decoded in windows
+    _declared: tuple[int, ...] | None = None  # the heralds, if the user listed them
     _catalogue: Catalogue | None = None  # of the outcomes, if the converter left one
 
     def __init__(
@@ -71,26 +73,28 @@ class GDSMatrix:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_catalogue"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if len(self.heralds):  # old pickles rule out the errors of heralds that were only guessed
+            self._priors = state["_origin"].quiet_priors()
+
     @classmethod
     def from_detector_error_model(
         cls, dem: stim.DetectorErrorModel, *, heralds: Iterable[int] | None = None
     ) -> "GDSMatrix":
         """Recovers the qubits from any model. `heralds` lists the erasure detectors, in place of finding them."""
         errors = read_errors(dem)
-        declared = None
-        if heralds is not None:
-            _validate.instance("heralds", heralds, Iterable, "Give a list of detector indices.")
-            declared = np.zeros(errors.symptoms.detectors.shape[1], bool)
-            declared[[_validate.integer("A herald", index, 0, len(declared) - 1) for index in heralds]] = True
-        matrix = cls._from_errors(errors, declared)
-        matrix._dem = dem.copy()
+        count = errors.symptoms.detectors.shape[1]
+        declared = declared_heralds(heralds, count)
+        matrix = cls._from_errors(errors, kinds_of(declared, count))
+        matrix._dem, matrix._declared = dem.copy(), declared
         return matrix
 
     @classmethod
     def _from_errors(cls, errors: Errors, heralds: np.ndarray | None) -> "GDSMatrix":
         matrix = cls.__new__(cls)
         matrix._outcomes, origin, matrix._catalogue = convert(errors, heralds)
-        matrix._priors = origin.node_priors(origin.probabilities[:, None])[:, :, 0]
+        matrix._priors = origin.quiet_priors()
         matrix._origin, matrix._num_quaternary = origin, origin.num_quaternary
         return matrix
 
@@ -109,7 +113,8 @@ class GDSMatrix:
         flags = mod2(rows, origin.herald_checks[heralds], (len(rows), self.num_checks))
         heralded = Symptoms(picked @ self._outcomes.detectors + flags, picked @ self._outcomes.observables)
         rates = np.append(rates, origin.probabilities[origin.heralded_instructions])
-        return write_errors(Errors(rates, self._outcomes.followed_by(heralded)))
+        is_known = np.bincount(origin.herald_checks[origin.known_heralds], minlength=self.num_checks) > 0
+        return write_errors(Errors(rates, self._outcomes.followed_by(heralded), is_known))
 
     @property
     def num_checks(self) -> int:
@@ -182,13 +187,18 @@ def nodes_of(matrix: GDSMatrix) -> Nodes:
     return Nodes(matrix._outcomes, matrix._priors, matrix._origin, matrix._num_quaternary, matrix._catalogue)
 
 
-def model_of(matrix: GDSMatrix) -> stim.DetectorErrorModel:
-    """The model that the matrix came from, with its coordinates and loops, or else an equivalent flat one."""
-    return matrix.to_detector_error_model() if matrix._dem is None else matrix._dem
+def model_of(matrix: GDSMatrix) -> tuple[stim.DetectorErrorModel, tuple[int, ...] | None]:
+    """The model that the matrix came from, with its coordinates and loops, or else an equivalent flat one.
+
+    With it come the heralds, unless those are to be found.
+    """
+    if matrix._dem is None:
+        return matrix.to_detector_error_model(), None if len(matrix.heralds) else ()
+    return matrix._dem, matrix._declared
 
 
-def matrix_of(errors: Errors, is_herald: np.ndarray | None) -> GDSMatrix:
-    return GDSMatrix._from_errors(errors, is_herald)
+def matrix_of(errors: Errors, kinds: np.ndarray | None) -> GDSMatrix:
+    return GDSMatrix._from_errors(errors, kinds)
 
 
 def _sparse(name: str, value: Any, largest: int) -> csr_array:

@@ -1,5 +1,6 @@
 """Symptoms: the detectors and observables that each of many errors flips."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,12 @@ def _reduced(matrix: Any) -> csr_array:
 
 def row_of_entry(matrix: csr_array) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int64), np.diff(matrix.indptr))
+
+
+def lists_of(matrix: csr_array) -> list[list[int]]:
+    """The columns of each row."""
+    indices = matrix.indices.tolist()
+    return [indices[start:stop] for start, stop in itertools.pairwise(matrix.indptr.tolist())]
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stim_gdsbp.model.dem import Block, Errors, FoldedModel
-from stim_gdsbp.model.heralds import find_heralds
+from stim_gdsbp.model.heralds import find_heralds, kinds_of
 from stim_gdsbp.model.symptoms import Symptoms, row_of_entry
 
 Reader = Callable[[Block], tuple[Errors, np.ndarray]]  # a model's errors, and the round of each detector
@@ -36,7 +36,7 @@ class Problem(NamedTuple):
     """What a window decodes, on its own detectors."""
 
     errors: Errors
-    heralds: np.ndarray
+    heralds: np.ndarray  # each detector's kind
     is_open: np.ndarray  # by error: it also flips later detectors
 
     @property
@@ -78,14 +78,20 @@ class Timeline:
     """Old pickles hold one of these, with only the attributes that `__init__` sets."""
 
     def __init__(
-        self, model: FoldedModel, read: Reader, size: int, stride: int, period: int | None, heralds: np.ndarray | None
+        self,
+        model: FoldedModel,
+        read: Reader,
+        size: int,
+        stride: int,
+        period: int | None,
+        heralds: tuple[int, ...] | None,
     ) -> None:
         """`period`: detectors a round if rounds come from counting those, 1 if from coordinates, None to unroll."""
         self.size, self.stride = size, stride
         self.extent = model.extent(model.root)
         self._repeats: dict[int, tuple[int, _Fold]] = {}  # by first window: how many repeat, and how
         root, folds = (model.root, []) if period is None else shorten(model, size, stride, period)
-        if heralds is not None and len(heralds):
+        if heralds:
             root, folds = model.root, []
         self._cut_up(*read(root), heralds)
         if not all(self._find_repeat(fold) for fold in folds):
@@ -191,7 +197,7 @@ class Timeline:
             left = left[~np.isin(left - place.instruction_offset, place.cut.instructions)]
         return left
 
-    def _cut_up(self, errors: Errors, rounds: np.ndarray, heralds: np.ndarray | None) -> None:
+    def _cut_up(self, errors: Errors, rounds: np.ndarray, heralds: tuple[int, ...] | None) -> None:
         self.symptoms = symptoms = errors.symptoms
         total = int(rounds.max(initial=0)) + 1
         firsts, lasts = first_and_last_rounds(symptoms.detectors, rounds)
@@ -201,10 +207,7 @@ class Timeline:
                 "Use Window() or a larger size or, if the detectors' coordinate is not time, a Window of your own "
                 "with detectors_per_round or rounds."
             )
-        if heralds is None:
-            is_herald = find_heralds(symptoms[symptoms.distinct()[0]], None)
-        else:
-            is_herald = np.bincount(heralds, minlength=len(rounds)) > 0
+        kinds = find_heralds(symptoms[symptoms.distinct()[0]], kinds_of(heralds, len(rounds)), errors.is_tagged)
         self._by_round, by_first = np.argsort(rounds, kind="stable"), np.argsort(firsts, kind="stable")
         round_starts, error_starts = (np.searchsorted(np.sort(r), np.arange(total + 1)) for r in (rounds, firsts))
         positions = np.argsort(self._by_round)
@@ -221,7 +224,7 @@ class Timeline:
             local = csr_array((np.ones(seen.sum(), np.uint8), (rows[seen], columns[seen])), (len(whole), high - low))
             problem = Problem(
                 Errors(errors.probabilities[instructions], Symptoms(local, whole.observables)),
-                is_herald[self._by_round[low:high]],
+                kinds[self._by_round[low:high]],
                 lasts[instructions] >= stop,
             )
             self.problems.setdefault(name := problem.name, problem)

@@ -10,6 +10,7 @@ import numpy as np
 import sinter
 
 from stim_gdsbp.decoding.result import gaps_of
+from stim_gdsbp.model.dem import model_of_circuit
 
 _DECIBELS_PER_NAT = 10 / np.log(10)
 
@@ -22,7 +23,7 @@ class CountingSampler(sinter.Sampler):
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         dem = task.detector_error_model
         if dem is None:
-            dem = task.circuit.detector_error_model(approximate_disjoint_errors=True)
+            dem = model_of_circuit(task.circuit, to_unroll=False)
         return _CompiledCountingSampler(task, self.compile_decoder(dem=dem), self.counts_gaps)
 
 

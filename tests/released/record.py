@@ -17,12 +17,13 @@ from unittest import mock
 
 import numpy as np
 import sinter
+import stim
 
 import stim_gdsbp as gds
 from stim_gdsbp.cli.main import main
 from stim_gdsbp.experiments import plots
 
-COMMANDS = "predict", "count_mistakes", "inspect", "gen", "lifetime", "threshold", "estimate", "collect"
+COMMANDS = "predict", "count_mistakes", "inspect", "gen", "lifetime", "threshold", "estimate", "collect", "fit"
 CODE = gds.Code.from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
 CIRCUITS = {
     "plain": gds.memory_circuit(CODE, 2, 0.03125),
@@ -36,6 +37,7 @@ FILES = {
     "model.dem": "error(0.123456789) D0 L0\nerror(0.2) D0\n",
 }
 ESTIMATE = f"estimate --circuits {' '.join(FILES)} --decoders gds-bp --max_shots 200 --processes 1 --out estimates.csv"
+FIT = "fit --circuit plain.stim --in shots.b8 --out fit.dem --operations_out operations.csv"
 
 
 def _parameters(function):
@@ -86,6 +88,22 @@ def matrices():
     return {**built, "own": gds.GDSProblem.from_code(CODE, 2, 0.03, readout=True).matrix}
 
 
+def calibrated():
+    shots = CIRCUITS["plain"].compile_detector_sampler(seed=0).sample(2000, separate_observables=True)
+    return gds.Decoder(matrices()["plain"], "gds-ensemble").calibrated(*shots)
+
+
+def device(rounds):
+    """It has noise before a gate, one-qubit noise after a gate on two, a tag and a herald."""
+    body = "DEPOLARIZE2(0.02) 0 1\nCX 0 1\nTICK\nCX 2 1\nDEPOLARIZE1(0.01) 2 1\nTICK\nH 3\nHERALDED_ERASE(0.05) 3"
+    body += "\nDETECTOR(3, 0) rec[-1]\nMR[readout](0.01) 1\nDETECTOR(1, 0) rec[-1] rec[-3]\nSHIFT_COORDS(0, 1)\nTICK"
+    return stim.Circuit(f"R 0 1 2 3\nM 1\nTICK\nREPEAT {rounds} {{\n{body}\n}}\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+
+
+def fit():
+    return gds.fit_error_model(device(4), device(4).compile_detector_sampler(seed=0).sample(20_000))
+
+
 def decoders():
     built = {
         f"{name}, {algorithm}": gds.Decoder(matrix, algorithm)
@@ -97,6 +115,8 @@ def decoders():
         "settings": gds.Decoder(matrices()["plain"], gds.MBP(0.8, 3, "parallel", fixed_prior=0.01)),
         "seeded": gds.Decoder(matrices()["plain"], gds.Ensemble(preset="fast", seed=5)),
         "effort": gds.Decoder(matrices()["plain"], gds.Ensemble(effort=2)),
+        "calibrated": calibrated(),
+        "windows, chosen": gds.Decoder.from_stim_circuit(CIRCUITS["long"], "gds-ensemble", window=gds.Window()),
         "columns": gds.Decoder.from_check_matrix(CODE.checks >= 2, error_probabilities=0.1),
         "windows, folded": gds.Decoder.from_stim_circuit(CIRCUITS["long"], "gds-ensemble", window=gds.Window(4, 2)),
         "windows, heralded": gds.Decoder(matrices()["heralded"], window=gds.Window(3, 1)),
@@ -173,6 +193,10 @@ def objects():
         "commit": commit,
         "check matrix decoder": check_matrix_decoder(),
         "estimate": estimate(),
+        "fit": fit(),
+        "fitted model of more rounds": str(fit().dem_for(device(6))),
+        "gaps": used["plain, gds-ensemble"].decode_detailed(shots_for(used["plain, gds-ensemble"]), gaps=True),
+        "gap sampler": gds.SinterDecoder("gds-ensemble").with_gaps(),
         "code": CODE,
         "problem": gds.GDSProblem.from_code(CODE, 2, 0.03),
         "design": gds.codes.gb126_design(2),
@@ -205,5 +229,7 @@ if __name__ == "__main__":
     os.chdir(folder)
     write_files()
     assert main(ESTIMATE.split()) == 0
-    for name in FILES:
+    CIRCUITS["plain"].compile_detector_sampler(seed=0).sample_write(20_000, filepath="shots.b8", format="b8")
+    assert main(FIT.split()) == 0
+    for name in *FILES, "shots.b8", "fit.dem":
         os.remove(name)

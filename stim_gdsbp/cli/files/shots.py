@@ -3,7 +3,6 @@
 Stim writes them. Its readers take only whole, clean files and do not say where one is wrong, so we read them here.
 """
 
-import itertools
 import pathlib
 import re
 import tempfile
@@ -14,7 +13,7 @@ import numpy as np
 import stim
 
 from stim_gdsbp._text import quoted
-from stim_gdsbp.cli.files.streams import SEPARATORS, data_lines, mostly_outside
+from stim_gdsbp.cli.files.streams import SEPARATORS, Arriving, data_lines, mostly_outside
 
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 _ADVICE = "Is the file cut off, in another format, or made with another circuit or choice of appended observables?"
@@ -32,15 +31,18 @@ class Record(NamedTuple):
         return self.detectors + self.observables
 
 
-def read_shots(stream: Any, form: str, record: Record, chunk: int) -> Iterator[np.ndarray]:
-    """Arrays of 0 and 1 with `chunk` rows, a multiple of 64. Only the last may have fewer."""
+def read_shots(stream: Any, form: str, record: Record, chunk: int, is_eager: bool = False) -> Iterator[np.ndarray]:
+    """Arrays of 0 and 1 with `chunk` rows, a multiple of 64. The last may have fewer.
+
+    So may any, if the reader `is_eager`: it then gives the shots that have arrived before it waits for more.
+    """
     if form in ("b8", "r8", "ptb64") and _looks_like_text(stream.peek(4096)):
         raise ValueError(f"line 1: this is text, and not the binary format {form}. Give the format, such as 01")
     if form in ("b8", "ptb64"):
-        return _read_packed(stream, form, record.width, chunk)
+        return _read_packed(stream, form, record.width, chunk, is_eager)
     if form == "r8":
-        return _read_runs(stream, record.width, chunk)
-    return _read_text(stream, form, record, chunk)
+        return _read_runs(stream, record.width, chunk, is_eager)
+    return _read_text(Arriving(stream), form, record, chunk, is_eager)
 
 
 def _looks_like_text(head: bytes) -> bool:
@@ -49,12 +51,14 @@ def _looks_like_text(head: bytes) -> bool:
     return bool(text and re.search(rb"[0-9t]\r?\n|[01]{32}", head) and len(set(head)) > 1)
 
 
-def _read_packed(stream: IO[bytes], form: str, width: int, chunk: int) -> Iterator[np.ndarray]:
+def _read_packed(stream: Any, form: str, width: int, chunk: int, is_eager: bool) -> Iterator[np.ndarray]:
     if not width:
         raise ValueError(f"shots of no bits cannot be counted in the {form} format. Use 01")
     together, size = (1, (width + 7) // 8) if form == "b8" else (64, 8 * width)
-    for start in itertools.count(0, chunk):
-        data = np.frombuffer(stream.read(chunk // together * size), np.uint8)
+    start = 0
+    while True:
+        arrived = (stream.read1 if is_eager else stream.read)(chunk // together * size)
+        data = np.frombuffer(arrived + stream.read(-len(arrived) % size), np.uint8)
         if len(data) % size:
             done = start + len(data) // size * together
             raise ValueError(f"after shot {done}: {len(data) % size} bytes are left, but {size} are needed. {_ADVICE}")
@@ -66,9 +70,10 @@ def _read_packed(stream: IO[bytes], form: str, width: int, chunk: int) -> Iterat
         if len(wrong := np.flatnonzero(bits[:, width:].any(axis=1))):
             raise ValueError(f"shot {start + wrong[0] + 1}: a bit is set past the {width} expected. {_ADVICE}")
         yield bits[:, :width]
+        start += len(bits)
 
 
-def _read_runs(stream: IO[bytes], width: int, chunk: int) -> Iterator[np.ndarray]:
+def _read_runs(stream: Any, width: int, chunk: int, is_eager: bool) -> Iterator[np.ndarray]:
     """Each byte counts the zeros before a 1, 255 means 255 zeros and no 1, and each shot ends with an extra 1."""
     span, start, position, ones = width + 1, 0, 0, np.zeros(0, np.int64)
 
@@ -79,12 +84,12 @@ def _read_runs(stream: IO[bytes], width: int, chunk: int) -> Iterator[np.ndarray
             raise ValueError(f"shot {start + wrong[0] + 1}: it runs past the {width} bits expected. {_ADVICE}")
         return bits[:, :-1]
 
-    while len(data := np.frombuffer(stream.read(1 << 16), np.uint8)):
+    while len(data := np.frombuffer(stream.read1(1 << 16), np.uint8)):
         ends = position + np.cumsum(data.astype(np.int64) + (data < 255))
         ones, position = np.append(ones, ends[data < 255] - 1), int(ends[-1])
-        while position >= chunk * span:
-            yield take(chunk)
-            ones, position, start = ones[ones >= chunk * span] - chunk * span, position - chunk * span, start + chunk
+        while (count := min(position // span, chunk)) >= (1 if is_eager else chunk):
+            yield take(count)
+            ones, position, start = ones[ones >= count * span] - count * span, position - count * span, start + count
     last = take(position // span)
     if position % span:
         raise ValueError(f"shot {start + len(last) + 1}: it ends after {position % span} of {width} bits. {_ADVICE}")
@@ -92,7 +97,7 @@ def _read_runs(stream: IO[bytes], width: int, chunk: int) -> Iterator[np.ndarray
         yield last
 
 
-def _read_text(stream: IO[bytes], form: str, record: Record, chunk: int) -> Iterator[np.ndarray]:
+def _read_text(stream: Any, form: str, record: Record, chunk: int, is_eager: bool) -> Iterator[np.ndarray]:
     parse, is_title = {
         "01": (_parse_01, mostly_outside("01")),
         "hits": (_parse_hits, mostly_outside("0123456789")),
@@ -109,6 +114,8 @@ def _read_text(stream: IO[bytes], form: str, record: Record, chunk: int) -> Iter
             except ValueError as error:
                 raise ValueError(f"line {number}: {error}") from None
             count += 1
+            if is_eager and number >= stream.lines:
+                break
         if not count:
             return
         yield bits[:count]

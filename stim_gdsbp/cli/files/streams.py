@@ -38,6 +38,23 @@ def reading(path: str | None) -> Iterator[IO[bytes]]:
         raise ValueError(f"{name_of(path)}: {error}") from None
 
 
+class Arriving:
+    """A stream that counts the lines that it has handed on. A reader that has had them all would have to wait."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self.lines = stream, 0
+
+    def read(self, size: int) -> bytes:
+        return self._counted(self._stream.read(size))
+
+    def read1(self, size: int) -> bytes:
+        return self._counted(self._stream.read1(size))
+
+    def _counted(self, data: bytes) -> bytes:
+        self.lines += data.count(b"\n") or data.count(b"\r")
+        return data
+
+
 def mostly_outside(alphabet: str) -> Callable[[str], bool]:
     """Tells a title from a row of data that has a typo, which must not be skipped."""
 

@@ -10,7 +10,7 @@ import numpy as np
 import sinter
 import stim
 
-from stim_gdsbp import _limits
+from stim_gdsbp import _limits, _validate
 from stim_gdsbp.decoding.algorithms import Algorithm
 from stim_gdsbp.plugin.decoder import SinterDecoder
 from stim_gdsbp.plugin.names import sinter_decoders
@@ -20,6 +20,7 @@ Decode = Callable[[np.ndarray], np.ndarray]
 
 def error_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
+        _validate.refuse_namesake("circuit_or_dem", source, stim.Circuit, stim.DetectorErrorModel)
         raise ValueError(
             f"circuit_or_dem must be a stim.Circuit or a stim.DetectorErrorModel, but is a {type(source).__name__}. "
             "For a file, use stim.Circuit.from_file."
