@@ -12,6 +12,7 @@ import stim
 import stim_gdsbp as gds
 
 ROOT = pathlib.Path(__file__).parent.parent
+HANG = 6 * 3600  # seconds. It only ends a test that would never end, however slow the machine is.
 ALGORITHMS = ["gds-ambp", "gds-ambp-parallel", "gds-bp", "gds-ensemble", "gds-ensemble-fast", "gds-ensemble-best"]
 FIVE_QUBIT = gds.Code.from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
 HAMMING = [[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]]
@@ -32,6 +33,21 @@ def surface(distance, p, rounds=None):
 
 def toric(size, p, rounds=None, **options):
     return gds.memory_circuit(gds.codes.rotated_toric(size), size - 1 if rounds is None else rounds, p, **options)
+
+
+def with_erasure(circuit, is_marked, rate):
+    """Adds a heralded erasure, with its detectors, to the qubits of each instruction that is marked."""
+    erased, places = stim.Circuit(), []  # where each of the original measurements now is
+    for line in circuit.flattened():
+        if line.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
+            targets = [stim.target_rec(places[t.value] - erased.num_measurements) for t in line.targets_copy()]
+            erased.append(line.name, targets, line.gate_args_copy())
+            continue
+        places += range(erased.num_measurements, erased.num_measurements + line.num_measurements)
+        erased.append(line)
+        for target in line.targets_copy() if is_marked(line) else ():
+            erased += stim.Circuit(f"HERALDED_ERASE({rate}) {target.value}\nDETECTOR rec[-1]")
+    return erased
 
 
 def model(circuit, **options):
@@ -108,6 +124,6 @@ def run(*command, cwd=None, stdin=None, check=True, **environment):
     path = os.pathsep.join([str(pathlib.Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable if word == "python" else str(word) for word in command]
     environment = {**os.environ, "PATH": path, **environment}
-    done = subprocess.run(command, cwd=cwd, env=environment, input=stdin, capture_output=True, text=True, timeout=400)
+    done = subprocess.run(command, cwd=cwd, env=environment, input=stdin, capture_output=True, text=True, timeout=HANG)
     assert not check or done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
     return done

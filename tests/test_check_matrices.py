@@ -237,7 +237,7 @@ def chain():
         (lambda: gds.CheckMatrixDecoder(CHAIN, 0.1, algorithm=gds.MBP(fixed_prior=0.1)), "fixed_prior"),
         (lambda: gds.CheckMatrixDecoder(gds.codes.bb72(), 0.1), "code.checks >= 2"),
         (lambda: chain().decode([[1], [0]]), "np.ravel"),
-        (lambda: chain().decode([1, 0, 0]), "each of the 2 rows"),
+        (lambda: chain().decode([1, 0, 0, 0]), "each of the 2 rows"),
         (lambda: chain().decode([256, 0]), "modulo 2"),
         (lambda: chain().decode([0.5, np.nan]), "has 0.5 at 0"),
         (lambda: chain().decode([[1, 0]]), "use decode_batch"),
@@ -276,3 +276,16 @@ def test_from_check_matrix_takes_columns_for_errors_and_by_default_for_observabl
     for own in decoder, pickle.loads(pickle.dumps(decoder)):
         assert own.decode_batch([[1, 0], [1, 1], [0, 1]]).tolist() == np.eye(3).tolist()
         assert own.decode_to_errors([1, 0], priors=[0.001, 0.3, 0.3]).tolist() == [1, 2]
+
+
+def test_received_words_and_ldpcs_other_names():
+    ldpc = pytest.importorskip("ldpc")
+    checks = np.array([[1, 1, 0], [0, 1, 1]], np.uint8)
+    theirs, ours = ldpc.BpDecoder(checks, error_rate=0.1), gds.CheckMatrixDecoder(checks, error_rate=0.1)
+    for bits in [1, 1], [1, 0, 1], [0, 0, 1], [1, 0]:
+        given = np.array(bits, np.uint8)
+        assert ours.decode(given).tolist() == theirs.decode(given).tolist() == ours.decoding.tolist()
+        assert ours.decode_batch([given]).tolist() == [theirs.decoding.tolist()]
+    assert ours.channel_probs.tolist() == theirs.channel_probs.tolist()
+    with pytest.raises(ValueError, match="received word may hold only"):
+        ours.decode([0, 2, 0])

@@ -12,7 +12,7 @@ import time
 import pytest
 import sinter
 import stim
-from helpers import run, surface
+from helpers import HANG, run, surface
 
 import stim_gdsbp as gds
 from stim_gdsbp.cli.files.estimates import COLUMNS, add_estimates, read_estimates
@@ -30,7 +30,7 @@ class Logged(sinter.Decoder):
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
         if self.count > 2000 and os.path.exists("hang"):
             os.rename("hang", "hung")
-            time.sleep(100)
+            time.sleep(1e6)
         self.count += len(bit_packed_detection_event_data)
         with open("decodes", "a") as log:
             print(len(bit_packed_detection_event_data), file=log)
@@ -98,11 +98,11 @@ def test_ctrl_c_loses_no_decode_and_a_dead_worker_no_result(cli, tmp_path, monke
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell ignores it in background jobs
     )
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + HANG
     while not os.path.exists("hung") and process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)
-    assert process.communicate(timeout=30)[1] == b"stim-gdsbp estimate: interrupted\n"
+    assert process.communicate(timeout=HANG)[1] == b"stim-gdsbp estimate: interrupted\n"
     assert (process.returncode, rows()) == (130, [])
 
     monkeypatch.syspath_prepend(tmp_path)

@@ -1,5 +1,6 @@
 import os
 import pty
+import select
 import subprocess
 import sys
 import tracemalloc
@@ -7,7 +8,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import stim
-from helpers import mistakes, model, run, sample, toric
+from helpers import HANG, mistakes, model, run, sample, toric
 
 import stim_gdsbp as gds
 
@@ -187,3 +188,18 @@ def test_effort_reaches_the_ensemble_and_is_refused_elsewhere(cli, tmp_path):
     assert cli(f"{command} --decoder gds-ensemble")[1].split() == ["".join(map(str, row)) for row in low]
     assert not np.array_equal(low, usual)
     assert "--decoder gds-ensemble" in cli(command)[2]
+
+
+@pytest.mark.parametrize(
+    ("form", "shots"),
+    [("01", [b"10\n", b"00\r\n"]), ("b8", [b"\1", b"\0"]), ("r8", [b"\0\1", b"\2"]), ("hits", [b"0\n", b"\n"])],
+)
+def test_predict_answers_a_client_that_waits(tmp_path, form, shots):
+    (tmp_path / "dem").write_text("error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1\n")
+    command = [sys.executable, *f"-m stim_gdsbp predict --decoder gds-bp --dem dem --in_format {form}".split()]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=tmp_path, bufsize=0) as child:
+        for shot, answer in zip(shots, [b"1\n", b"0\n"]):
+            child.stdin.write(shot)
+            assert select.select([child.stdout], [], [], HANG)[0]
+            assert child.stdout.readline() == answer
+    assert child.returncode == 0

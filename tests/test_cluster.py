@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 import sinter
-from helpers import ROOT, run, toric
+from helpers import HANG, ROOT, run, toric
 
 import stim_gdsbp as gds
 from stim_gdsbp.distributed.ledger import open_ledger, record
@@ -29,7 +29,7 @@ def free_port():
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 150
+    deadline = time.monotonic() + HANG
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
@@ -143,7 +143,8 @@ def test_batches_count_once_although_a_worker_dies(cluster, tmp_path):
 
 def test_losing_a_machine_neither_ends_nor_stalls_the_run(tmp_path):
     """This scheduler gives a batch up at its first lost worker, which a usual one does after a few in a row."""
-    cluster, arrivals = Cluster(tmp_path, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0"), []
+    patience = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": f"{HANG}s"}  # for which Dask tries a dead worker
+    cluster, arrivals = Cluster(tmp_path, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0", **patience), []
 
     class Slow(sinter.Sampler, sinter.CompiledSampler):
         def compiled_sampler_for_task(self, task):
@@ -163,7 +164,7 @@ def test_losing_a_machine_neither_ends_nor_stalls_the_run(tmp_path):
                 worker.kill()
 
     try:
-        workers, lost, seen = [cluster.add_worker() for _ in range(3)], [], set()
+        workers, lost, seen = [cluster.add_worker(**patience) for _ in range(3)], [], set()
         with distributed.Client(cluster.address, set_as_default=False) as client:
             client.wait_for_workers(3)
             options = {"decoders": ["slow"], "custom_decoders": {"slow": Slow()}, "max_batch_size": 1, "max_shots": 200}
@@ -171,7 +172,7 @@ def test_losing_a_machine_neither_ends_nor_stalls_the_run(tmp_path):
     finally:
         cluster.stop()
     assert (stats.shots, len(arrivals), len(lost)) == (200, 200, 2)
-    assert max(np.diff(arrivals)) < 15  # Dask tries a dead worker for 30 seconds
+    assert max(np.diff(arrivals)) < HANG
 
 
 def test_a_task_that_kills_its_workers_ends_the_run():

@@ -118,7 +118,7 @@ def test_single_shot_circuits_give_the_direct_matrix(number):
 def test_reading_agrees_with_stims_flattening(dem):
     from stim_gdsbp.model.dem import read_errors
 
-    probabilities, symptoms = read_errors(dem)
+    probabilities, symptoms, _ = read_errors(dem)
     expected = mechanisms(dem)
     assert np.array_equal(probabilities, expected[0])
     assert np.array_equal(np.hstack([symptoms.detectors.toarray(), symptoms.observables.toarray()]), expected[1])

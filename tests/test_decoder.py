@@ -126,9 +126,10 @@ def test_priors_for_each_shot_act_like_a_decoder_built_with_them(algorithm, circ
     dem, random = model(circuit, decompose_errors=True), np.random.default_rng(0)
     priors = random.choice([0, 0.001, 0.02, 0.1, 0.6], (6, dem.num_errors), p=[0.05, 0.6, 0.3, 0.04, 0.01])
     shots, _ = sample(circuit, 6)
-    result = gds.Decoder.from_detector_error_model(dem, algorithm).decode_detailed(shots, priors=priors)
+    known = {"heralds": gds.GDSMatrix.from_detector_error_model(dem).heralds}  # a guess depends on the probabilities
+    result = gds.Decoder.from_detector_error_model(dem, algorithm, **known).decode_detailed(shots, priors=priors)
     for k in range(6):
-        built = gds.Decoder.from_detector_error_model(with_probabilities(dem, priors[k]), algorithm)
+        built = gds.Decoder.from_detector_error_model(with_probabilities(dem, priors[k]), algorithm, **known)
         for name, expected in vars(built.decode_detailed(shots[k : k + 1])).items():
             assert expected is None or np.array_equal(getattr(result, name)[k], expected[0]), name
 

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import stim
-from helpers import ALGORITHMS, FIVE_QUBIT, STEANE, distribution, mistakes, model, sample, surface, toric
+from helpers import ALGORITHMS, FIVE_QUBIT, STEANE, distribution, mistakes, model, sample, surface, toric, with_erasure
 
 import stim_gdsbp as gds
 
@@ -56,24 +56,33 @@ def test_heralds_beat_ignoring_them(algorithm):
 
 def test_a_silent_herald_rules_the_erasure_out():
     circuit = gds.memory_circuit(FIVE_QUBIT, 0, 0, erasure=0.4)
-    matrix = gds.GDSMatrix.from_detector_error_model(model(circuit))
-    assert matrix.heralds.tolist() == [0, 1, 2, 3, 4]
-    assert matrix.pauli_priors.tolist() == [[1, 0, 0, 0]] * 5
-    assert distribution(matrix.to_detector_error_model()) == pytest.approx(distribution(model(circuit)))
+    known, guessed = (gds.GDSMatrix.from_detector_error_model(model(circuit), heralds=own) for own in (range(5), None))
+    assert known.pauli_priors.tolist() == [[1, 0, 0, 0]] * 5
+    assert (guessed.pauli_priors > 0).all()  # a guess rules nothing out
+    for matrix in known, guessed:
+        assert matrix.heralds.tolist() == [0, 1, 2, 3, 4]
+        assert distribution(matrix.to_detector_error_model()) == pytest.approx(distribution(model(circuit)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("window", [None, gds.Window()])
+def test_a_circuit_knows_its_heralds_and_a_guess_allows_errors_that_cancel_one(window):
+    circuit = toric(4, 0, 2, q=0, erasure=0.3)
+    shots = model(circuit).compile_sampler(seed=0).sample(300)[0]  # here the four errors are independent
+    guessed = gds.Decoder.from_detector_error_model(model(circuit), "gds-ensemble", window=window)
+    assert guessed.decode_detailed(shots).converged.all()
+    heralds = gds.GDSMatrix.from_detector_error_model(model(circuit)).heralds
+    for known in (
+        gds.Decoder.from_stim_circuit(circuit, "gds-ensemble", window=window),
+        gds.Decoder.from_detector_error_model(model(circuit), "gds-ensemble", window=window, heralds=heralds),
+    ):
+        assert known.decode_detailed(sample(circuit, 300)[0]).converged.all()
+        with pytest.warns(RuntimeWarning, match="impossible"):
+            known.decode_batch(shots)
 
 
 def test_erasure_after_gates_is_decoded():
-    circuit = stim.Circuit()
-    lookbacks = []  # where each of the original measurements now is
-    for line in surface(3, 0.002).flattened():
-        if line.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
-            targets = [stim.target_rec(lookbacks[t.value] - circuit.num_measurements) for t in line.targets_copy()]
-            circuit.append(line.name, targets, line.gate_args_copy())
-            continue
-        lookbacks += range(circuit.num_measurements, circuit.num_measurements + line.num_measurements)
-        circuit.append(line)
-        for target in line.targets_copy() if line.name == "CX" else ():
-            circuit += stim.Circuit(f"HERALDED_ERASE(0.01) {target.value}\nDETECTOR rec[-1]")
+    circuit = with_erasure(surface(3, 0.002), lambda line: line.name == "CX", 0.01)
     dem, (shots, actual) = model(circuit), sample(circuit, 3000)
     found, as_checks = (gds.GDSMatrix.from_detector_error_model(dem, heralds=heralds) for heralds in (None, []))
     assert len(found.heralds) > 80

@@ -6,14 +6,13 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import ALGORITHMS, ROOT, run, sample, surface, toric
+from helpers import ALGORITHMS, HANG, ROOT, run, sample, surface, toric
 
 import stim_gdsbp as gds
 
@@ -32,9 +31,9 @@ for text in (
     "error(0.1) L4000000000",
     "repeat 1 {\\n" * 500 + "error(0.1) D0\\n" + "}\\n" * 500,
 ):
-    for window in None, gds.Window(4, 2):
+    for window in None, gds.Window(4, 2, time_coordinate=0):
         dem = stim.DetectorErrorModel(text)
-        signal.setitimer(signal.ITIMER_PROF, 1)
+        signal.setitimer(signal.ITIMER_PROF, 60)  # of CPU time. Unrolling any of these would take hours.
         try:
             gds.Decoder.from_detector_error_model(dem, window=window)
         except ValueError as error:
@@ -69,28 +68,30 @@ def test_a_limit_can_be_moved(monkeypatch):
 @pytest.mark.parametrize(("algorithm", "threads"), [("gds-ambp", 1), ("gds-ensemble", 1), ("gds-ambp", 2)])
 def test_ctrl_c_stops_a_long_batch_and_the_decoder_still_works(algorithm, threads):
     code = f"""
-import signal, stim_gdsbp as gds
+import signal, time, stim_gdsbp as gds
 signal.signal(signal.SIGINT, signal.default_int_handler)
 circuit = gds.memory_circuit(gds.codes.rotated_toric(16), 15, 0.07)
 decoder = gds.Decoder.from_stim_circuit(circuit, "{algorithm}")
 shots = circuit.compile_detector_sampler(seed=0).sample(8000)
+start = time.process_time()
+decoder.decode_batch(shots[:4])
+whole, start = (time.process_time() - start) * 2000, time.process_time()
 try:
     print("go", flush=True)
     decoder.decode_batch(shots, threads={threads})
 except KeyboardInterrupt:
-    print(decoder.decode(shots[0] & False).sum(), flush=True)
+    print(decoder.decode(shots[0] & False).sum(), (time.process_time() - start) / whole, flush=True)
 """
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as process:
-        watchdog = threading.Timer(200, process.kill)
-        watchdog.start()
-        assert process.stdout.readline() == "go\n"
-        time.sleep(0.7)
-        process.send_signal(signal.SIGINT)
-        watchdog.cancel()
         try:
-            assert process.communicate(timeout=10)[0] == "0\n"  # the whole batch would take minutes
+            assert process.stdout.readline() == "go\n"
+            time.sleep(0.7)
+            process.send_signal(signal.SIGINT)
+            flips, seconds = process.communicate(timeout=HANG)[0].split()
         finally:
             process.kill()
+    assert flips == "0"
+    assert float(seconds) < 0.2  # of the time that the whole batch would take
 
 
 def test_python_gets_to_see_signals_within_one_dense_syndrome(monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 import stim
 from devices import device
-from helpers import mechanisms, mistakes, model, sample, surface, with_probabilities
+from helpers import mechanisms, mistakes, model, sample, surface, toric, with_erasure, with_probabilities
 
 import stim_gdsbp as gds
 
@@ -248,10 +248,15 @@ MEASUREMENTS = DEVICE.compile_sampler(seed=1).sample(1000)
         ((IDEAL, SHOTS, 2 * FLIPS), "observables must hold only"),
         (("circuit.stim", SHOTS), "must be a stim.Circuit"),
         ((stim.Circuit("M 0"), SHOTS), "no detectors"),
-        ((stim.Circuit("H 0\nM 0\nDETECTOR rec[-1]"), SHOTS), "non-deterministic"),
-        ((stim.Circuit("X_ERROR(0.5) 0\nM 0\nDETECTOR rec[-1]"), SHOTS), "fully random"),
-        ((stim.DetectorErrorModel("error(0.7) D0"), SHOTS), "below 0.5"),
-        ((stim.DetectorErrorModel("detector D0"), SHOTS), "no error that flips"),
+        ((stim.Circuit("H 0\nM 0\nDETECTOR rec[-1]"), SHOTS[:, :1]), "non-deterministic"),
+        ((stim.Circuit("X_ERROR(0.5) 0\nM 0\nDETECTOR rec[-1]"), SHOTS[:, :1]), "fully random"),
+        ((stim.Circuit("X_ERROR(1) 0\nM 0\nDETECTOR rec[-1]"), SHOTS[:, :1]), "probability 1, .* as a gate"),
+        ((stim.DetectorErrorModel("error(0.5) D0"), SHOTS[:, :1]), "gauge detector"),
+        ((surface(25, 0.001, 30_000), SHOTS), "over the limit"),
+        ((stim.Circuit("REPEAT 1 {\n" * 40 + "M 0\nDETECTOR rec[-1]" + "\n}" * 40), SHOTS), "nested"),
+        ((surface(25, 0.001, 300), SHOTS), "have 32"),
+        ((stim.DetectorErrorModel("error(0.7) D0"), SHOTS[:, :1]), "below 0.5"),
+        ((stim.DetectorErrorModel("detector D0"), SHOTS[:, :1]), "no error that flips"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(arguments, message):
@@ -263,3 +268,68 @@ def test_a_fit_pickles(fit):
     copy = pickle.loads(pickle.dumps(fit))
     assert (copy.dem, str(copy), repr(copy.operations)) == (fit.dem, str(fit), repr(fit.operations))
     assert copy.dem_for(surface(3, 0, 6)) == fit.dem_for(surface(3, 0, 6))
+
+
+def test_the_errors_of_a_herald_are_fitted_as_exclusive():
+    circuit = with_erasure(surface(3, 0.003), lambda line: line.name == "H", 0.08)
+    own = gds.fit_error_model(circuit, sample(circuit, 100_000)[0])
+    for gate, truth in ("CX", 0.003), ("HERALDED_ERASE", 0.08):
+        rated = [operation for operation in own.operations if operation.gate == gate]
+        assert np.mean([operation.low <= truth <= operation.high for operation in rated]) > 0.7
+    assert distance(own.dem, model(circuit)) < 0.03
+    assert not gds.GDSMatrix.from_detector_error_model(own.dem)._origin.independence.any()  # it knows its heralds
+
+
+def test_heralds_that_without_noise_took_away_are_named():
+    circuit = stim.Circuit("R 0\nHERALDED_ERASE(0.05) 0\nDETECTOR rec[-1]\nM 0\nDETECTOR rec[-1]")
+    with pytest.warns(UserWarning, match="Unexplained"), pytest.warns(UserWarning, match="MPAD"):
+        gds.fit_error_model(circuit.without_noise(), sample(circuit, 20_000)[0])
+
+
+def test_a_case_with_no_targets_makes_the_next_rarer():
+    circuit = stim.Circuit("R 0\nE(0.3)\nELSE_CORRELATED_ERROR(0.1) X0\nM 0\nDETECTOR rec[-1]")
+    with pytest.warns(UserWarning, match="chain of correlated errors"):
+        own = gds.fit_error_model(circuit, sample(circuit, 100_000)[0])
+    assert own.dem[0].args_copy()[0] == pytest.approx(0.07, abs=0.005)
+
+
+@pytest.mark.parametrize(("form", "appended"), [("ptb64", False), ("b8", True)])
+def test_a_misread_file_is_noticed(tmp_path, form, appended):
+    path = str(tmp_path / "shots")
+    DEVICE.compile_detector_sampler(seed=0).sample_write(
+        12_800, filepath=path, format=form, append_observables=appended
+    )
+    with pytest.warns(UserWarning) as caught:
+        gds.fit_error_model(IDEAL, stim.read_shot_data_file(path=path, format="b8", num_detectors=32))
+    assert any("wrong format" in str(warning.message) for warning in caught)
+
+
+def test_shots_that_lack_the_models_correlations_are_noticed():
+    circuit = toric(4, 0.02)
+    with pytest.warns(UserWarning, match="another order or format"):
+        gds.fit_error_model(circuit, np.random.default_rng(0).permuted(sample(circuit, 20_000)[0], axis=0))
+
+
+def test_a_very_noisy_device_can_be_insisted_on():
+    truth = stim.DetectorErrorModel("\n".join(f"error(0.48) D{k}" for k in range(6)))
+    start, shots = with_probabilities(truth, [0.1] * 6), truth.compile_sampler(seed=0).sample(20_000)[0]
+    with pytest.raises(ValueError, match="trust_shots"):
+        gds.fit_error_model(start, shots)
+    assert distance(gds.fit_error_model(start, shots, trust_shots=True).dem, truth) < 0.02
+
+
+@pytest.mark.parametrize("is_circuit", [True, False])
+def test_tags_are_kept(is_circuit):
+    circuit = stim.Circuit(
+        "R 0\nX_ERROR[a](0.05) 0\nM[b](0.02) 0\nDETECTOR rec[-1]\nM[c](0.02) 0\nDETECTOR rec[-1] rec[-2]"
+    )
+    own = gds.fit_error_model(circuit if is_circuit else model(circuit), sample(circuit, 20_000)[0])
+    assert [line.tag for line in own.dem if line.tag] == [line.tag for line in model(circuit)]
+
+
+def test_a_model_for_a_long_run_keeps_its_repeat_block_and_streams(fit):
+    dem = fit.dem_for(surface(3, 0, 100))
+    assert len(str(dem)) < len(str(dem.flattened())) / 10
+    assert distance(dem, fit.dem_for(stim.Circuit(str(surface(3, 0, 100).flattened())))) < 0.01
+    stream = gds.Decoder.from_detector_error_model(dem, "gds-ensemble", window=gds.Window()).stream(open_ended=True)
+    assert stream.finish(sample(surface(3, 0.005, 151), 1)[0][0]).converged

@@ -6,11 +6,12 @@ import itertools
 import numpy as np
 import pytest
 import stim
-from helpers import distribution, mechanisms, model, random_model, surface, toric, with_probabilities
-from scipy.sparse import eye_array
+from helpers import distribution, mechanisms, model, random_model, surface, toric
+from scipy.sparse import csr_array, eye_array
 
 from stim_gdsbp.fitting import correlations
 from stim_gdsbp.fitting.channels import add_channels
+from stim_gdsbp.fitting.exclusive import Exclusions
 from stim_gdsbp.fitting.likelihood import Likelihood
 from stim_gdsbp.fitting.mechanisms import mechanisms_of
 
@@ -76,7 +77,7 @@ def test_a_tangled_model_keeps_its_meaning(seed):
 
 def test_a_model_keeps_its_tags_and_its_unused_detectors():
     start = start_of(stim.DetectorErrorModel("error[a(b) ^ c](0.1) D0 D0 D1\ndetector[mine] D4\nlogical_observable L2"))
-    assert str(start[0].targets_copy()[0]) == "D1"
+    assert (start[0].tag, str(start[0].targets_copy()[0])) == ("a(b) ^ c", "D1")
     assert (start[1].tag, start.num_detectors, start.num_observables) == ("mine", 5, 3)
     assert start_of(stim.DetectorErrorModel("error(0.1) D0\nerror(0.1) D1 D7 D7\nshift_detectors 9")).num_detectors == 8
 
@@ -88,6 +89,36 @@ def test_noise_goes_to_the_operation_beside_it():
         rates[fault.site] += strength / 2
     assert {site.gate for site in rates} == {"R", "H", "CX", "MR", "M", "idle"}
     assert all(rate == pytest.approx(0.02 if site.gate == "MR" else 0.01, rel=0.02) for site, rate in rates.items())
+
+
+@pytest.mark.parametrize(
+    ("layer", "gates"),
+    [
+        ("CX 0 1\nDEPOLARIZE1(0.02) 0 1", {"CX"}),
+        ("DEPOLARIZE2(0.02) 0 1\nCX 0 1", {"CX"}),
+        ("X_ERROR(0.02) 0 1\nCZ 1 0", {"CZ"}),
+        ("DEPOLARIZE1(0.02) 0\nH 0", {"H"}),
+        ("DEPOLARIZE1(0.02) 0\nCX 0 1", {"CX", "idle"}),  # as Stim writes the data qubits' wait
+        ("H 0\nHERALDED_ERASE(0.02) 0", {"H", "HERALDED_ERASE"}),
+    ],
+)
+def test_noise_on_either_side_of_a_gate_is_its_own(layer, gates):
+    assert {fault.site.gate for fault in add_channels(stim.Circuit(layer)).faults} == gates
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_exclusive_errors_as_independent_ones(count):
+    flips, rates = (
+        csr_array(np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]])[:count]),
+        np.array([0.05, 0.1, 0.02, 0.2])[:count],
+    )
+    exclusions, given = Exclusions(np.where(np.arange(4) < count, np.arange(4), -1)[None], count), -np.log1p(-2 * rates)
+    strengths, derivatives = exclusions.strengths(given)
+    parities = np.array(list(itertools.product((0, 1), repeat=3))).T
+    means = np.exp(-strengths @ (exclusions.flips(flips) @ parities % 2))
+    assert means == pytest.approx(1 - 2 * rates @ (flips @ parities % 2))
+    slopes = [(exclusions.strengths(given + step)[0] - strengths) / 1e-7 for step in 1e-7 * np.eye(count)]
+    assert derivatives.toarray() == pytest.approx(np.transpose(slopes), abs=1e-5)
 
 
 def test_products_on_the_same_qubits_are_two_operations():
@@ -137,7 +168,7 @@ def small(request):
     likelihood.add_counts(counts := likelihood.no_counts(), shots)
 
     def exact(strengths):
-        probabilities = distribution(with_probabilities(own.template.model(own.start), -np.expm1(-strengths) / 2))
+        probabilities = distribution(own.template.model(strengths))
         return np.array([probabilities[state] for state in itertools.product((0, 1), repeat=5)])
 
     steps = 1e-6 * np.eye(len(own.start))

@@ -139,3 +139,28 @@ def test_two_very_rare_errors_of_one_node_have_the_sum_of_their_weights(rate):
         result = decoder.decode_detailed([[1] * 4], priors=priors)
         assert (result.converged[0], result.paulis.size) == (True, 1)
         assert result.weight[0] == pytest.approx(-2 * math.log(rate))
+
+
+@pytest.mark.parametrize("window", [None, gds.Window(detectors_per_round=2)])
+def test_probabilities_that_are_conditional_on_a_herald_are_noticed(window):
+    dem = stim.DetectorErrorModel("error(0.5) D0 D1 L0\nerror(0.5) D0\nerror(0.01) D1")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        gds.Decoder.from_detector_error_model(dem, window=window).decode_batch(
+            dem.compile_sampler(seed=0).sample(500)[0]
+        )
+    with pytest.warns(RuntimeWarning, match="conditional on heralds"):
+        gds.Decoder.from_detector_error_model(dem, window=window).decode_batch(
+            np.random.default_rng(0).random((500, 2)) < 0.02
+        )
+
+
+def test_a_fork_of_stim_is_named():
+    fork = type("Circuit", (), {"__module__": "fork._inner"})()
+    for call in (
+        gds.Decoder.from_stim_circuit,
+        lambda source: gds.estimate_error_rate(source, max_shots=999),
+        lambda source: gds.fit_error_model(source, []),
+    ):
+        with pytest.raises(ValueError, match="must be a stim.Circuit, but is a fork.Circuit"):
+            call(fork)

@@ -14,6 +14,7 @@ import pytest
 import stim
 from helpers import ROOT, run
 from released import record
+from test_fitting_steps import strengths_by_symptom
 
 import stim_gdsbp as gds
 
@@ -106,7 +107,12 @@ def test_an_old_decoder_answers_as_a_new_one_and_pickles_again(name, decoders, l
     shots = record.shots_for(new)
     for loaded in old, pickle.loads(pickle.dumps(old)), pickle.loads(pickle.dumps(new)):
         assert loaded.algorithm == new.algorithm
-        assert_same(loaded.decode_detailed(shots), new.decode_detailed(shots))
+        if name == "calibrated":  # its curve is the old one, of shots that were rated as they were then
+            assert np.array_equal(loaded.decode_batch(shots), new.decode_batch(shots))
+            rated, plain = (own.decode_detailed(shots) for own in (loaded, decoders["plain, gds-ensemble"]))
+            assert np.array_equal(rated.error_probability, loaded._calibration.plain(plain.error_probability))
+        else:
+            assert_same(loaded.decode_detailed(shots), new.decode_detailed(shots))
         if "own" not in name:
             assert np.array_equal(loaded.decode_to_errors(shots[1]), new.decode_to_errors(shots[1]))
         if "windows" in name:
@@ -128,7 +134,13 @@ def test_a_decoder_pickles_only_its_model_and_settings(decoders):
         decoder.decode_detailed(record.shots_for(decoder))
         words = {word for _, word, _ in pickletools.genops(pickle.dumps(decoder)) if isinstance(word, str)}
         ours = {word.removeprefix("stim_gdsbp.") for word in words if word.startswith("stim_gdsbp.")}
-        assert ours <= {"decoding.decoder", "decoding.algorithms", "model.matrix", "model.origin", "model.symptoms"}
+        assert ours - {"decoding.calibration"} <= {
+            "decoding.decoder",
+            "decoding.algorithms",
+            "model.matrix",
+            "model.origin",
+            "model.symptoms",
+        }
 
 
 def test_old_matrices(load):
@@ -201,6 +213,32 @@ def test_old_estimates_load_and_are_not_made_again(load, release, cli):
         == 0
     )
     assert path.read_text().removeprefix(before).startswith("other.stim,")
+
+
+@releases_with("fit")
+def test_an_old_fit_gives_the_model_that_it_gave(load):
+    old = load("fit")
+    assert str(pickle.loads(pickle.dumps(old))) == str(old)
+    then = strengths_by_symptom(stim.DetectorErrorModel(load("fitted model of more rounds")))
+    assert strengths_by_symptom(old.dem_for(record.device(6))) == pytest.approx(then, rel=1e-6)
+
+
+@releases_with("fit")
+def test_the_table_of_operations_keeps_its_form(release, cli):
+    record.write_files()
+    record.CIRCUITS["plain"].compile_detector_sampler(seed=0).sample_write(20_000, filepath="shots.b8", format="b8")
+    assert cli(record.FIT)[0] == 0
+    old, new = (
+        path.read_text().splitlines() for path in (FOLDER / release / "operations.csv", pathlib.Path("operations.csv"))
+    )
+    assert new[0] == old[0]
+    assert {tuple(row.split(",")[:2]) for row in new} == {tuple(row.split(",")[:2]) for row in old}
+
+
+@releases_with("gaps")
+def test_old_gaps(load):
+    assert_same(load("gaps"), dataclasses.replace(load("gaps")))
+    assert load("gap sampler").compiled_sampler_for_task(record.task()).sample(20).custom_counts.total() == 20
 
 
 def test_the_package_and_its_metadata_have_one_version():

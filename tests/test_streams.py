@@ -329,3 +329,16 @@ def open_stream(text, **clock):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("rounds", "size"), [(4, 2), (13, 2), (23, 4)])
+def test_a_window_with_no_buffer_commits_as_in_a_batch_however_stim_writes_the_model(rounds, size):
+    def decoder(count):
+        noise = {"after_clifford_depolarization": 0.01, "before_measure_flip_probability": 0.01}
+        circuit = stim.Circuit.generated("surface_code:unrotated_memory_z", distance=3, rounds=count, **noise)
+        return gds.Decoder.from_stim_circuit(circuit, "gds-ensemble", window=gds.Window(size, size)), model(circuit)
+
+    (endless, _), (batch, dem) = decoder(1001 if rounds == 4 else 1000), decoder(rounds)
+    shots = shots_of(dem, 150)
+    rated = [endless.stream(open_ended=True).finish(shot).error_probability for shot in shots]
+    assert rated == pytest.approx(batch.decode_detailed(shots).error_probability)

@@ -1,4 +1,5 @@
 import pickle
+import re
 import threading
 import tracemalloc
 import warnings
@@ -303,7 +304,10 @@ def windowed(text, window=None):
         (lambda: gds.Window(2, 3), "stride"),
         (lambda: gds.Window(2, 1, rounds=[0], detectors_per_round=1), "at most one"),
         (lambda: windowed("error(0.1) D0 D1"), "SHIFT_COORDS"),
-        (lambda: windowed("repeat 9 {\ndetector(0) D0\nshift_detectors 1\n}"), "never changes"),
+        (
+            lambda: windowed("repeat 9 {\ndetector(0) D0\nshift_detectors 1\n}", gds.Window(2, time_coordinate=0)),
+            "never changes",
+        ),
         (lambda: windowed("error(0.1) D0 D1", gds.Window(2, 1, rounds=[0])), "lists 1 rounds"),
         (lambda: windowed("error(0.1) D0 D9", gds.Window(2, 1, detectors_per_round=1)), "9 rounds apart"),
         (lambda: windowed("detector(0) D0").stream().push([0, 0]), "Round 0 has 1 detectors"),
@@ -315,3 +319,21 @@ def windowed(text, window=None):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_small_patch_does_not_shorten_the_window_of_a_large_one():
+    large, small = (model(surface(distance, 0.003, 24)).flattened() for distance in (7, 2))
+    both = large + stim.DetectorErrorModel(f"shift_detectors {large.num_detectors}\n{small}".replace("L0", "L1"))
+    alone, beside = (gds.Decoder.from_detector_error_model(dem, window=gds.Window()).window for dem in (large, both))
+    assert beside.size - beside.stride >= alone.size - alone.stride > 4
+
+
+@pytest.mark.parametrize("is_flat", [False, True])
+def test_without_coordinates_rounds_come_from_the_order_of_the_detectors(is_flat):
+    circuit = stim.Circuit(re.sub(r"SHIFT_COORDS.*|(?<=DETECTOR)\(.*\)", "", str(surface(3, 0.006, 40))))
+    dem, (shots, actual) = model(circuit, flatten_loops=is_flat), sample(circuit, 2000)
+    whole, windows = (
+        gds.Decoder.from_detector_error_model(dem, "gds-ensemble", window=w) for w in (None, gds.Window())
+    )
+    assert windows.window.size < 15
+    assert mistakes(windows.decode_batch(shots), actual) < 1.08 * mistakes(whole.decode_batch(shots), actual)

@@ -62,6 +62,7 @@ class AsWindow(NamedTuple):
     open_errors: np.ndarray  # marks the instructions that flip further detectors, which have been cut off
     num_due: int  # the first so many detectors are in the rounds that it commits
     engines: dict[bytes, Engine]  # windows that are alike share one, which keeps the CPU's cache warm
+    preferences: np.ndarray | None  # as in `Problem`
 
 
 def concatenate(parts: list[Answers]) -> Answers:
@@ -103,7 +104,7 @@ class WholeDecoder:
         self.num_detectors, self.num_observables = matrix.num_checks, matrix.num_observables
         self._origin = nodes_of(matrix).origin
         self.num_errors = None if self._origin is None else len(self._origin.probabilities)
-        self._heralds = matrix.heralds
+        self._heralds, self._preferences = matrix.heralds, window and window.preferences
         self._not_heralds = np.packbits(np.bincount(self._heralds, minlength=matrix.num_checks) == 0, bitorder="little")
         self._priors = Priors(matrix, getattr(algorithm, "fixed_prior", None))
         engines, name = (window.engines, _likeness(matrix, self._priors.shared, window)) if window else ({}, b"")
@@ -195,7 +196,9 @@ class WholeDecoder:
             answers = self.decode(shots[chunk], some, request._replace(estimates=True))
             explainer = self.explainer
             if some is not None:
-                explainer = Explainer(self._origin, some.in_full(self._origin.probabilities).T.copy())
+                explainer = Explainer(
+                    self._origin, some.in_full(self._origin.probabilities).T.copy(), self._preferences
+                )
             found = explainer.explain(answers.estimates, bits_at(shots[chunk], self._heralds).T)
             parts.append(answers._replace(estimates=answers.estimates[:, :0].copy()))
             rows.append(found[0] + chunk.start)
@@ -205,4 +208,4 @@ class WholeDecoder:
     @cached_property
     def explainer(self) -> Explainer:
         assert self._origin is not None
-        return Explainer(self._origin, self._origin.probabilities[:, None])
+        return Explainer(self._origin, self._origin.probabilities[:, None], self._preferences)

@@ -57,7 +57,7 @@ class WindowedDecoder:
         if (name, num_due) not in self.decoders:
             matrix, window = (
                 matrix_of(problem.errors, problem.heralds),
-                AsWindow(problem.is_open, num_due, self._engines),
+                AsWindow(problem.is_open, num_due, self._engines, problem.preferences),
             )
             self.decoders[name, num_due] = WholeDecoder(matrix, self.algorithm, window)
         return self.decoders[name, num_due]

@@ -47,9 +47,9 @@ class NoisyCircuit(NamedTuple):
     kinds: set[tuple[Fault, float]]  # each strength that a fault has anywhere
 
 
-def add_channels(circuit: stim.Circuit, follows_gates: bool = False) -> NoisyCircuit:
+def add_channels(circuit: stim.Circuit, is_old: bool = False) -> NoisyCircuit:
     """Given noise goes to the operation beside it. Gates that have none get a generic channel."""
-    layers = layers_of(circuit, follows_gates)
+    layers = layers_of(circuit, is_old)
     noisy = [step for layer in layers for step in layer if step.is_noisy]
     stated = {step.owner for step in noisy}
     if noisy:

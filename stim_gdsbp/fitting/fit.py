@@ -136,7 +136,7 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress, tr
         notes=tuple(notes),
     )
     # These are not public arguments.
-    vars(fit).update(_learned=learned, _fingerprints=np.sort(mechanisms.fingerprints), _follows_gates=False)
+    vars(fit).update(_learned=learned, _fingerprints=np.sort(mechanisms.fingerprints), _is_old=False)
     return fit
 
 

@@ -17,7 +17,7 @@ from stim_gdsbp.fitting.channels import UNSTATED, NoisyCircuit, add_channels
 from stim_gdsbp.fitting.writing import Template, template_of
 from stim_gdsbp.model.dem import Errors, FoldedModel, with_tagged_heralds
 from stim_gdsbp.model.heralds import KNOWN, ORDINARY, find_heralds, members
-from stim_gdsbp.model.rounds import times_from_coordinates
+from stim_gdsbp.model.rounds import rounds_by_order, times_from_coordinates
 from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, rank_in_group, row_of_entry, scramble
 
 
@@ -70,9 +70,9 @@ def _unrolled_length(circuit: stim.Circuit, depth: int = 0) -> int:
     return length
 
 
-def mechanisms_of(source: Any, follows_gates: bool = False) -> Mechanisms:
+def mechanisms_of(source: Any, is_old: bool = False) -> Mechanisms:
     check_source(source)
-    return _of_circuit(source, follows_gates) if isinstance(source, stim.Circuit) else _of_model(source)
+    return _of_circuit(source, is_old) if isinstance(source, stim.Circuit) else _of_model(source, is_old)
 
 
 def _errors(dem: stim.DetectorErrorModel) -> tuple[Errors, np.ndarray]:
@@ -121,8 +121,8 @@ def _sum_by_row(matrix: csr_array, values: np.ndarray) -> np.ndarray:
     return running[matrix.indptr[1:]] - running[matrix.indptr[:-1]]
 
 
-def _of_circuit(source: stim.Circuit, follows_gates: bool) -> Mechanisms:
-    circuit = add_channels(source, follows_gates)
+def _of_circuit(source: stim.Circuit, is_old: bool) -> Mechanisms:
+    circuit = add_channels(source, is_old)
     try:
         tagged = circuit.tagged.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
@@ -154,11 +154,11 @@ def _of_circuit(source: stim.Circuit, follows_gates: bool) -> Mechanisms:
     return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, fingerprints, template, circuit, heralded)
 
 
-def _of_model(dem: stim.DetectorErrorModel) -> Mechanisms:
+def _of_model(dem: stim.DetectorErrorModel, is_old: bool) -> Mechanisms:
     """Each mechanism is its own fault. Those that differ by a shift in time stand for one operation."""
     symptoms, strengths, template, heralded = _merged(dem)
     detectors = symptoms.detectors
-    places, times = _places_and_times(dem)
+    places, times = _places_and_times(dem, is_old)
     delays = times[detectors.indices] - times[symptoms.first_detectors[row_of_entry(detectors)]]
     entries = scramble(places[detectors.indices] + np.round(delays * 1024).astype(np.int64).view(np.uint64), 0)
     flipped = _sum_by_row(symptoms.observables, scramble(symptoms.observables.indices, 1))
@@ -172,10 +172,13 @@ def _of_model(dem: stim.DetectorErrorModel) -> Mechanisms:
     return Mechanisms(symptoms, causes, fault_keys, {}, fingerprints, template, None, heralded)
 
 
-def _places_and_times(dem: stim.DetectorErrorModel) -> tuple[np.ndarray, np.ndarray]:
-    """Without a time coordinate, each detector has a place of its own, which no other model shares."""
+def _places_and_times(dem: stim.DetectorErrorModel, is_old: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Without a time coordinate or a repeat block, each detector has a place of its own, which no other model shares."""
     folded, count = FoldedModel(dem), dem.num_detectors
     apart = _keys((count, index) for index in range(count)), np.zeros(count)
+    if not is_old and (found := rounds_by_order(folded, may_invent=False)):
+        rounds, places = np.divmod(np.arange(count) + found[1], found[0])
+        apart = scramble(places, 3), rounds
     try:
         times = times_from_coordinates(folded, folded.root, None)
     except ValueError:

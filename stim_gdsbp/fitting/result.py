@@ -48,9 +48,7 @@ class ErrorModelFit:
     notes: tuple[str, ...]
     _learned: Learned = field(init=False)
     _fingerprints: np.ndarray = field(init=False)
-    _follows_gates: bool = field(
-        init=False, default=True
-    )  # as `layers_of` takes it. Only old pickles keep the default.
+    _is_old: bool = field(init=False, default=True)  # as `layers_of` takes it. Only old pickles keep the default.
 
     def dem_for(self, source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
         """Returns the fitted model for the same experiment with another number of rounds.
@@ -58,7 +56,7 @@ class ErrorModelFit:
         Args:
             source: Written like the source of the fit, with the same qubits and with the same noise or none.
         """
-        mechanisms = mechanisms_of(source, self._follows_gates)
+        mechanisms = mechanisms_of(source, self._is_old)
         if not np.isin(mechanisms.fingerprints, self._fingerprints).all():
             raise ValueError(
                 "This source has operations or noise that the fitted one lacks, and only the number of rounds may "

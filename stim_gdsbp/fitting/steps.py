@@ -55,10 +55,10 @@ class Step:
         return f"{self.name}{self.tag if tag is None else tag}{arguments} {self.targets}"
 
 
-def layers_of(circuit: stim.Circuit, follows_gates: bool = False) -> list[list[Step]]:
+def layers_of(circuit: stim.Circuit, is_old: bool = False) -> list[list[Step]]:
     """The steps from each TICK up to the next.
 
-    Old pickles of fits were made with noise that only `follows_gates`, on just their qubits.
+    A fit that `is_old` comes from a pickle of version 0.2, which gave a gate only the noise after it on all its qubits.
     """
     layers: list[list[Step]] = [[]]
     for step in _steps(circuit):
@@ -66,8 +66,8 @@ def layers_of(circuit: stim.Circuit, follows_gates: bool = False) -> list[list[S
             layers.append([])
         layers[-1].append(step)
     for layer in layers:
-        _find_owners(layer, follows_gates)
-        if not follows_gates:
+        _find_owners(layer, is_old)
+        if not is_old:
             _adopt_strays(layer)
     return layers
 
@@ -137,7 +137,7 @@ def _site(step: Step) -> Site:
     return Site(step.name, tuple(sorted(step.qubits)) if is_symmetric else step.qubits)
 
 
-def _find_owners(layer: list[Step], follows_gates: bool) -> None:
+def _find_owners(layer: list[Step], is_old: bool) -> None:
     """A flip belongs to the reset before it or the measurement after it, and other noise to the gate before it."""
     following: dict[int, Step] = {}
     for step in reversed(layer):
@@ -159,7 +159,7 @@ def _find_owners(layer: list[Step], follows_gates: bool) -> None:
             elif step.owner:
                 continue
             elif before and set(before.qubits) == set(step.qubits) and not before.measures:
-                is_apart = step.name.startswith("HERALDED") and not follows_gates
+                is_apart = step.name.startswith("HERALDED") and not is_old
                 step.owner = Site(step.name, step.qubits) if is_apart else before.owner
             else:
                 step.owner = Site(idle if step.name in _ONE_QUBIT_NOISE else step.name, step.qubits)

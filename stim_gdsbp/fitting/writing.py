@@ -2,12 +2,13 @@
 
 import functools
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 import stim
 
-from stim_gdsbp.model.dem import FoldedModel
+from stim_gdsbp.model.dem import Block, FoldedModel
 from stim_gdsbp.model.symptoms import Symptoms, lists_of
 
 _MOST_DETECTORS = 8  # in a mechanism that we try to split; the search is exponential
@@ -20,25 +21,46 @@ _Symptom = tuple[tuple[int, ...], int]  # sorted detectors, and the observables 
 class Template(NamedTuple):
     """A model without its probabilities. It keeps the source's repeat blocks and tags, and the order of its errors."""
 
+    folded: FoldedModel
     lines: list[str]  # each error's is what comes before its probability
     targets: dict[int, str]  # by the line of each error
-    error_lines: np.ndarray  # by error of the flattened model, as are the next two
-    mechanisms: np.ndarray
+    mechanisms: np.ndarray  # by error of the flattened model, as is the next
     shares: np.ndarray  # of the mechanism's strength
 
     @property
     def repeats(self) -> bool:
-        return len(self.error_lines) > len(self.targets)
+        return len(self.mechanisms) > len(self.targets)
 
     def model(self, strengths: np.ndarray) -> stim.DetectorErrorModel:
-        """An error in a repeat block gets the median of its repetitions."""
-        own = strengths[self.mechanisms] * self.shares
-        order = np.lexsort([own, self.error_lines])
-        numbers, firsts, counts = np.unique(self.error_lines[order], return_index=True, return_counts=True)
-        lines, probabilities = list(self.lines), -np.expm1(-own[order[firsts + counts // 2]]) / 2
-        for number, probability in zip(numbers.tolist(), probabilities.tolist()):
-            lines[number] = f"{lines[number]}({probability!r}) {self.targets[number]}" if probability else ""
-        return stim.DetectorErrorModel("\n".join(lines))
+        probabilities, root = -np.expm1(-strengths[self.mechanisms] * self.shares) / 2, self.folded.root
+        dem = stim.DetectorErrorModel("\n".join(self._body(root, probabilities)))
+        # The last detector or observable may be named only by targets that cancel, or by an error that is dropped.
+        if dem.num_observables < self.folded.num_observables:
+            dem += stim.DetectorErrorModel(f"logical_observable L{self.folded.num_observables - 1}")
+        if dem.num_detectors < (count := self.folded.extent(root).detectors):
+            dem = stim.DetectorErrorModel(f"detector D{count - 1}") + dem
+        return dem
+
+    def _body(self, block: Block, probabilities: np.ndarray) -> Iterator[str]:
+        for item in block.items:
+            own, probabilities = np.split(probabilities, [self.folded.extent(item).errors])
+            if isinstance(item, Block):
+                yield from self._repetitions(item, own.reshape(item.repetitions, -1))
+                continue
+            rates = iter(own.tolist())
+            for number in item:
+                if number not in self.targets:
+                    yield self.lines[number]
+                elif rate := next(rates):
+                    yield f"{self.lines[number]}({rate!r}) {self.targets[number]}"
+
+    def _repetitions(self, block: Block, rows: np.ndarray) -> Iterator[str]:
+        """The first or the last may have other probabilities than the rest, and is then written out."""
+        header = self.lines[cast(range, block.items[0]).start - 1].rsplit(maxsplit=2)[0]
+        changes = 1 + np.flatnonzero(~np.isclose(rows[1:], rows[:-1], rtol=1e-9, atol=0).all(axis=1))
+        for run in np.split(rows, changes):
+            body = self._body(block, run[0])
+            yield from [f"{header} {len(run)} {{", *body, "}"] if len(run) > 1 else body
 
 
 def template_of(
@@ -75,20 +97,7 @@ def template_of(
             parts = [wholes[places[first]]]
         lines[number], targets[number] = errors[number][1], _SEPARATOR.join(_text(part, offset) for part in parts)
     shares = strengths / np.bincount(places, strengths)[places]
-    template = Template(lines, targets, error_lines, places, shares)
-    return _with_the_size_of(dem, template)
-
-
-def _with_the_size_of(dem: stim.DetectorErrorModel, template: Template) -> Template:
-    """The last detector or observable may be named only by targets that cancel, or by an error that is dropped."""
-    bare, lines = template.model(np.zeros(template.mechanisms.max() + 1)), template.lines
-    if bare.num_observables < dem.num_observables:
-        lines = [*lines, f"logical_observable L{dem.num_observables - 1}"]
-    if template.model(np.ones(template.mechanisms.max() + 1)).num_detectors == dem.num_detectors:
-        return template._replace(lines=lines)
-    targets = {number + 1: text for number, text in template.targets.items()}
-    lines = [f"detector D{dem.num_detectors - 1}", *lines]
-    return template._replace(lines=lines, targets=targets, error_lines=template.error_lines + 1)
+    return Template(folded, lines, targets, places, shares)
 
 
 def _wholes(symptoms: Symptoms) -> list[_Symptom]:

@@ -22,12 +22,12 @@ def _likeliest(instructions: np.ndarray, groups: np.ndarray, count: int, scores:
 class Explainer:
     """For probabilities of shape (instructions, shots), or (instructions, 1) if all shots share them."""
 
-    def __init__(self, origin: Origin, probabilities: np.ndarray) -> None:
+    def __init__(self, origin: Origin, probabilities: np.ndarray, preferences: np.ndarray | None = None) -> None:
         self._origin, self._shared = origin, probabilities.shape[1] == 1
         merged = np.flatnonzero(origin.mechanism_of_instruction >= 0)
         mechanisms = origin.mechanism_of_instruction[merged]
         # A mechanism's parity is changed through its least certain instruction.
-        doubts = np.minimum(probabilities, 1 - probabilities)
+        doubts = np.minimum(probabilities, 1 - probabilities) * (1 if preferences is None else preferences[:, None])
         self._switches = _likeliest(merged, mechanisms, origin.num_mechanisms + 1, doubts)
         # With no node in error, the instructions that are likelier than not still happened, in pairs.
         likely = probabilities > 0.5

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from stim_gdsbp.model.dem import Block, Errors, FoldedModel
 from stim_gdsbp.model.heralds import find_heralds, kinds_of
-from stim_gdsbp.model.symptoms import Symptoms, row_of_entry
+from stim_gdsbp.model.symptoms import Symptoms, row_of_entry, scramble, xor_by_row
 
 Reader = Callable[[Block], tuple[Errors, np.ndarray]]  # a model's errors, and the round of each detector
 
@@ -38,11 +38,12 @@ class Problem(NamedTuple):
     errors: Errors
     heralds: np.ndarray  # each detector's kind
     is_open: np.ndarray  # by error: it also flips later detectors
+    preferences: np.ndarray | None = None  # by error: its probability's factor, where it must stand for those like it
 
     @property
     def name(self) -> bytes:
-        parts = self.errors.probabilities, self.errors.symptoms.keys, self.heralds, self.is_open
-        return hashlib.sha256(b"|".join(part.tobytes() for part in parts)).digest()
+        parts = self.errors.probabilities, self.errors.symptoms.keys, self.heralds, self.is_open, self.preferences
+        return hashlib.sha256(b"|".join(part.tobytes() for part in parts if part is not None)).digest()
 
 
 class Place(NamedTuple):
@@ -222,13 +223,18 @@ class Timeline:
             rows, columns = row_of_entry(whole.detectors), positions[whole.detectors.indices] - low
             seen = columns < high - low
             local = csr_array((np.ones(seen.sum(), np.uint8), (rows[seen], columns[seen])), (len(whole), high - low))
-            problem = Problem(
-                Errors(errors.probabilities[instructions], Symptoms(local, whole.observables)),
-                kinds[self._by_round[low:high]],
+            is_committed, is_open = (
+                (firsts[instructions] < start + self.stride) | (stop == total),
                 lasts[instructions] >= stop,
             )
+            probabilities = errors.probabilities[instructions]
+            problem = Problem(
+                Errors(probabilities, Symptoms(local, whole.observables)),
+                kinds[self._by_round[low:high]],
+                is_open,
+                _preferences(probabilities, whole, columns) if (is_open & is_committed).any() else None,
+            )
             self.problems.setdefault(name := problem.name, problem)
-            is_committed = (firsts[instructions] < start + self.stride) | (stop == total)
             starts = round_starts[start : stop + 1] - low
             self._cuts.append(Cut(name, self._by_round[low:high], starts, instructions, is_committed, stop == total))
 
@@ -250,6 +256,22 @@ class Timeline:
             and np.array_equal(early.detectors + fold.detectors, late.detectors)
             and np.array_equal(early.instructions + fold.instructions, late.instructions)
         )
+
+
+def _preferences(probabilities: np.ndarray, whole: Symptoms, positions: np.ndarray) -> np.ndarray:
+    """A window cannot tell apart errors that differ only beyond its end, but may have to commit to one.
+
+    It takes the likeliest symptom, with ties broken by a hash, however Stim has ordered and split the instructions.
+    """
+    hashes = xor_by_row(whole.detectors, scramble(positions, 0)) ^ xor_by_row(
+        whole.observables, scramble(whole.observables.indices, 1)
+    )
+    kinds = np.unique(hashes, return_inverse=True)[1]
+    biases = np.ones(len(kinds))
+    np.multiply.at(biases, kinds, 1 - 2 * probabilities)
+    totals = (1 - np.abs(biases[kinds])) / 2 * (1 + 1e-6 * hashes / 2.0**64)
+    # Of the instructions with that symptom, the likeliest stays ahead.
+    return np.divide(totals, probabilities, np.ones(len(kinds)), where=probabilities > 1e-9) + 1e-10
 
 
 def cut_short(problem: Problem, width: int) -> tuple[Problem, np.ndarray]:

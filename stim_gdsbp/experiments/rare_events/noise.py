@@ -47,7 +47,7 @@ class Noise:
     """
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        probabilities, symptoms = read_errors(dem)
+        probabilities, symptoms, _ = read_errors(dem)
         matrices = symptoms.detectors, symptoms.observables
         errors = np.flatnonzero((probabilities > 0) & (sum(np.diff(matrix.indptr) for matrix in matrices) > 0))
         if len(common := errors[probabilities[errors] >= 0.5]):
