@@ -10,7 +10,7 @@ from stim_gdsbp.ensemble.gaps.state import Gaps
 from stim_gdsbp.ensemble.problem.graph import NONE
 from stim_gdsbp.ensemble.search import steps
 from stim_gdsbp.ensemble.search.confidence import odds_of_error, odds_unexplained
-from stim_gdsbp.ensemble.shortcut.settle import SETTLED, SPLIT, UNSAFE, try_shortcut
+from stim_gdsbp.ensemble.shortcut.settle import SETTLED, SPLIT, UNSAFE, try_shortcut, write_out
 from stim_gdsbp.ensemble.shot import (
     Workspace,
     doubt_observable,
@@ -37,8 +37,7 @@ def _start_group(space: Workspace, batch: Batch, shot: int) -> None:
     reset(space.ranking)
     space.shortcut.gap = 0
     if graph.parts.is_graph[graph.parts.of_check[sites.checks[sites.first]]]:
-        is_whole = batch.estimates.shape[1] > 0 or space.wants_gaps
-        outcome = try_shortcut(graph, space.shortcut, space.prices, sites, space.ranking, may_split, is_whole)
+        outcome = try_shortcut(graph, space.shortcut, space.prices, sites, space.ranking, may_split)
     if outcome == SETTLED:
         space.stage = _SETTLED
     elif outcome == SPLIT:
@@ -78,6 +77,8 @@ def _record_doubt(space: Workspace, gaps: Gaps | None, batch: Batch, shot: int, 
 @inline
 def _finish_group(space: Workspace, batch: Batch, shot: int) -> int:
     sites, search = space.sites, space.search
+    if space.stage == _SETTLED:
+        write_out(space.graph, space.shortcut, sites, space.ranking, batch.estimates.shape[1] > 0 or space.wants_gaps)
     record_best(space, batch, shot)
     if space.stage == _SEARCHED:
         batch.converged[shot] &= not search.completion.is_impossible

@@ -15,9 +15,19 @@ from stim_gdsbp.ensemble.estimates.merging import (
 )
 from stim_gdsbp.ensemble.estimates.moves import Moves, descend, new_moves
 from stim_gdsbp.ensemble.estimates.pairing import Pairing, adopt, new_pairing
-from stim_gdsbp.ensemble.estimates.pool import CANDIDATE, CHALLENGER, RANKED, Pool, copy, cost_apart, new_pool
+from stim_gdsbp.ensemble.estimates.pool import (
+    CANDIDATE,
+    CHALLENGER,
+    RANKED,
+    Pool,
+    add,
+    clear,
+    copy,
+    cost_apart,
+    new_pool,
+)
 from stim_gdsbp.ensemble.problem.graph import COST_UNIT, NONE, Graph, new_integers
-from stim_gdsbp.ensemble.solvers.draft import Draft
+from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed
 from stim_gdsbp.kernels.jit import inline, step
 
 
@@ -138,6 +148,16 @@ def enter_draft(graph: Graph, ranking: Ranking, draft: Draft) -> int:
     """As `enter_candidate`, for a draft of columns."""
     adopt(graph, draft, ranking.pairing, ranking.pool, CANDIDATE)
     return enter_candidate(graph, ranking)
+
+
+@step
+def enter_mechanisms(graph: Graph, ranking: Ranking, draft: Draft) -> None:
+    """The same for a draft of mechanisms."""
+    clear(ranking.pool, CANDIDATE)
+    for mechanism in listed(draft):
+        if is_on(draft, mechanism):
+            add(graph, ranking.pool, CANDIDATE, mechanism)
+    enter_candidate(graph, ranking)
 
 
 @inline

@@ -6,7 +6,7 @@ cycles of that queue are then shortest paths on a graph, and unions of them on a
 
 from stim_gdsbp.ensemble.gaps.state import Gaps
 from stim_gdsbp.ensemble.problem.graph import IMPOSSIBLE_COST, NONE, Graph
-from stim_gdsbp.ensemble.search.runner_up import ANY_CLASS, note_changes
+from stim_gdsbp.ensemble.search.runner_up import note_changes
 from stim_gdsbp.ensemble.solvers.cycles import cheapest_cycle, forget_cycles, span
 from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed
 from stim_gdsbp.ensemble.solvers.elimination import QUEUE_LENGTH, clear_frontier, offer_items, take_nearest
@@ -64,7 +64,7 @@ def find_operator(graph: Graph, gaps: Gaps, draft: Draft, part: int, place: int)
     while cycle == NONE and frontier.taken < frontier.offered and gaps.reached.size < most:
         count = _queue_more(graph, gaps, min(checks, most))
         span(graph, gaps.cycles, gaps.queue[:count], gaps.is_flipping, _MOST_CYCLES, draft)
-        cycle, checks = int64(cheapest_cycle(gaps.cycles, ANY_CLASS)), checks + checks // 4
+        cycle, checks = int64(cheapest_cycle(gaps.cycles)), checks + checks // 4
     if frontier.taken == frontier.offered:
         gaps.reach = IMPOSSIBLE_COST
     for column in own:

@@ -8,8 +8,7 @@ import numpy as np
 from stim_gdsbp.ensemble.bp.legs import Legs, draw_for
 from stim_gdsbp.ensemble.bp.region import warm
 from stim_gdsbp.ensemble.bp.tally import ALL_LANES, next_lanes
-from stim_gdsbp.ensemble.estimates.pool import CANDIDATE, add, clear
-from stim_gdsbp.ensemble.estimates.ranking import Ranking, add_votes, enter_candidate, enter_draft
+from stim_gdsbp.ensemble.estimates.ranking import Ranking, add_votes, enter_draft, enter_mechanisms
 from stim_gdsbp.ensemble.problem.graph import IMPOSSIBLE_COST, NONE, WEIGHT_SHIFT, WEIGHT_UNIT, Graph, new_integers
 from stim_gdsbp.ensemble.solvers.basis import Basis, new_basis
 from stim_gdsbp.ensemble.solvers.clusters import Clusters, dissolve, grow, new_clusters
@@ -177,11 +176,7 @@ def last_resort(graph: Graph, completion: Completion, ranking: Ranking, draft: D
             completion.is_impossible, draft.is_defect[defect] = True, False
         return TOO_LARGE if outcome == TOO_LARGE else PAUSED
     if ranking.best == NONE or not completion.is_impossible:
-        clear(ranking.pool, CANDIDATE)
-        for mechanism in listed(draft):
-            if is_on(draft, mechanism):
-                add(graph, ranking.pool, CANDIDATE, mechanism)
-        enter_candidate(graph, ranking)
+        enter_mechanisms(graph, ranking, draft)
     wipe(draft)
     completion.next_defect = NONE
     return MENDED

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_gdsbp.ensemble.problem.graph import COST_UNIT, IMPOSSIBLE_COST, WEIGHT_UNIT, Graph
-from stim_gdsbp.ensemble.search.runner_up import ANY_CLASS, ForcingSettings
+from stim_gdsbp.ensemble.search.runner_up import ForcingSettings
 from stim_gdsbp.ensemble.solvers.cycles import Cycles, cheapest_cycle, flip_cycle, forget_cycles, new_cycles, span
 from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed, new_draft, wipe
 from stim_gdsbp.kernels.engine import grouped, indices
@@ -47,7 +47,7 @@ def find_quiet(graph: Graph) -> Quiet:
     chosen = chosen[np.argsort(graph.weights[chosen], kind="stable")]
     blocks, block_of_chosen = np.unique((part << 32 | block)[chosen], return_inverse=True)
     cycles, count = new_cycles(graph, _BLOCK), len(parts.is_graph)
-    cycles.changes[:] = graph.costs[: graph.num_columns]
+    cycles.changes[:] = graph.costs
     odds, is_in_lightest = np.zeros(len(blocks)), np.zeros(graph.num_columns, bool)
     queues = Packed(grouped(block_of_chosen, chosen, len(blocks)))
     _find_operators(
@@ -78,7 +78,7 @@ def _find_operators(
         for cycle in range(cycles.count):
             odds[block] += math.exp(-cycles.costs[cycle] / COST_UNIT)
         if cycles.count:
-            flip_cycle(graph, cycles, cheapest_cycle(cycles, ANY_CLASS), draft)
+            flip_cycle(graph, cycles, cheapest_cycle(cycles), draft)
         for column in listed(draft):
             is_in_lightest[column] = is_on(draft, column)
         wipe(draft)

@@ -10,17 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.ensemble.bp.legs import Legs
+from stim_gdsbp.ensemble.bp.region import Region
 from stim_gdsbp.ensemble.estimates.pairing import flip_columns
-from stim_gdsbp.ensemble.estimates.ranking import Ranking, enter_draft
-from stim_gdsbp.ensemble.problem.graph import NONE, WEIGHT_UNIT, Graph, new_indices
-from stim_gdsbp.ensemble.solvers.cycles import Cycles, cheapest_cycle, flip_cycle, forget_cycles, new_cycles, span
-from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed, wipe
+from stim_gdsbp.ensemble.estimates.pool import members_of
+from stim_gdsbp.ensemble.estimates.ranking import Ranking, enter_draft, enter_mechanisms
+from stim_gdsbp.ensemble.problem.graph import IMPOSSIBLE_COST, NONE, WEIGHT_UNIT, Graph, new_indices
+from stim_gdsbp.ensemble.solvers.cycles import (
+    Cycles,
+    cheapest_cycle,
+    flip_cycle,
+    flip_items,
+    forget_cycles,
+    new_cycles,
+    span,
+    span_items,
+)
+from stim_gdsbp.ensemble.solvers.draft import Draft, flip, is_on, listed, wipe
 from stim_gdsbp.kernels.engine import grouped
 from stim_gdsbp.kernels.jit import inline, int64, step, uint64
 from stim_gdsbp.kernels.packed import Rows
 from stim_gdsbp.kernels.vectors import least_of, load
 
-ANY_CLASS = -1
 _RANKS = 256
 _RANK_SHIFT = 3  # ranks are this many bits coarser than doubts
 _DROPPED = _RANKS
@@ -62,7 +72,7 @@ def new_forcing(graph: Graph, settings: ForcingSettings) -> Forcing:
         offers=new_indices(count + 1, 2),
         degrees=np.zeros((graph.num_checks, 2), np.int32),
         rank_starts=new_indices(_RANKS + 2),
-        queue=new_indices(count),
+        queue=new_indices(len(graph.costs)),
     )
 
 
@@ -176,8 +186,42 @@ def enter_forced(graph: Graph, forcing: Forcing, legs: Legs, ranking: Ranking, d
     queue = forcing.queue[: _queue_offers(graph, forcing, draft, forcing.cycles.changes)]
     forget_cycles(forcing.cycles, is_graph)
     span(graph, forcing.cycles, queue, graph.classes, forcing.settings.max_cycles, draft)
-    cycle = cheapest_cycle(forcing.cycles, ANY_CLASS)
+    cycle = cheapest_cycle(forcing.cycles)
     if cycle != NONE:
         flip_cycle(graph, forcing.cycles, cycle, draft)
         enter_draft(graph, ranking, draft)
     wipe(draft)
+
+
+@inline
+def _queue_erased(graph: Graph, forcing: Forcing, region: Region, cheap: int) -> int:
+    """Queues the region's cheap mechanisms, if any is a link with a dear column. Returns their number."""
+    count, is_needed = 0, False
+    for place in range(uint64(region.num_links)):
+        link = forcing.queue[uint64(count)] = region.links[place, 2]
+        if graph.costs[link] <= cheap:
+            ends, count = graph.columns_of[link], count + 1
+            is_needed |= max(graph.costs[ends[0]], graph.costs[ends[1]]) > 2 * cheap
+    for place in range(uint64(region.num_columns * is_needed)):
+        column = forcing.queue[uint64(count)] = region.columns[place]
+        count += graph.costs[column] <= cheap
+    return count * is_needed
+
+
+@step
+def enter_erased(graph: Graph, forcing: Forcing, region: Region, ranking: Ranking, draft: Draft, cheap: int) -> None:
+    """Looks for a logical operator among whole mechanisms. Columns hide one whose cheap links cancel in a column."""
+    cycles, queue = forcing.cycles, forcing.queue[: _queue_erased(graph, forcing, region, cheap)]
+    if not len(queue):
+        return
+    for mechanism in queue:
+        cost = IMPOSSIBLE_COST if graph.is_open[mechanism] else graph.costs[mechanism]
+        cycles.changes[mechanism] = -cost if ranking.pool.has[ranking.best, mechanism] else cost
+    forget_cycles(cycles, False)
+    span_items(graph.mechanisms, cycles, queue, graph.classes)
+    if cycles.count:
+        for mechanism in members_of(ranking.pool, ranking.best):
+            flip(draft, mechanism)
+        flip_items(graph.mechanisms, cycles, cheapest_cycle(cycles), draft)
+        enter_mechanisms(graph, ranking, draft)
+        wipe(draft)

@@ -5,12 +5,13 @@ from stim_gdsbp.ensemble.bp.region import warm
 from stim_gdsbp.ensemble.estimates.pool import CANDIDATE, RANKED, clear, is_possible, members_of, toggle
 from stim_gdsbp.ensemble.estimates.ranking import Ranking, enter_candidate, rank
 from stim_gdsbp.ensemble.problem.costs import Prices
-from stim_gdsbp.ensemble.problem.graph import COST_UNIT, IMPOSSIBLE_COST, NONE, WEIGHT_UNIT, Graph
+from stim_gdsbp.ensemble.problem.graph import COST_UNIT, IMPOSSIBLE_COST, NONE, WEIGHT_SHIFT, WEIGHT_UNIT, Graph
 from stim_gdsbp.ensemble.problem.sites import Sites, present_group
 from stim_gdsbp.ensemble.search.completion import enter_legs, last_resort
-from stim_gdsbp.ensemble.search.runner_up import enter_forced
+from stim_gdsbp.ensemble.search.runner_up import enter_erased, enter_forced
 from stim_gdsbp.ensemble.search.state import Search, defects_of
 from stim_gdsbp.ensemble.search.stopping import is_confirmed, is_done, note_standing
+from stim_gdsbp.ensemble.solvers.cycles import forget_cycles
 from stim_gdsbp.ensemble.solvers.elimination import MENDED, NO_LIMIT, PAUSED
 from stim_gdsbp.ensemble.solvers.lookup import MOST_DEPTH, find_few
 from stim_gdsbp.kernels.jit import inline, step
@@ -83,6 +84,7 @@ def _most_cancelled(search: Search) -> int:
 def forget_search(search: Search, part: int) -> None:
     completion = search.completion
     forget(search.legs)
+    forget_cycles(search.forcing.cycles, True)
     completion.doublings = completion.tried = completion.converged = search.num_defects = search.standing = 0
     completion.is_hopeless = completion.is_impossible = search.is_chain = search.has_looked = False
     search.last_cost, search.depth, search.part = NONE, 1, part
@@ -124,6 +126,21 @@ def _warm_estimates(graph: Graph, search: Search, ranking: Ranking) -> None:
                 )
                 for check in graph.mechanisms.checks_of[mechanism]:
                     warm(search.legs.region, check, reach)
+
+
+@inline
+def _warm_detours(graph: Graph, prices: Prices, search: Search, ranking: Ranking) -> bool:
+    """Tells whether a chain of cheap columns, too long for the region, could replace a dear one of the best estimate."""
+    region, has_grown = search.legs.region, False
+    for mechanism in members_of(ranking.pool, ranking.best):
+        checks, cost = graph.mechanisms.checks_of[mechanism], graph.costs[mechanism]
+        reach, cheap = (cost >> WEIGHT_SHIFT) // len(checks), (cost >> WEIGHT_SHIFT) // (len(checks) + 1)
+        if search.has_observables and prices.cheapest >> WEIGHT_SHIFT <= cheap and cost < IMPOSSIBLE_COST:
+            for check in checks:
+                if reach >= region.heat[check] and _has_cheap_column(graph, check, cheap):
+                    warm(region, check, reach)
+                    has_grown = True
+    return has_grown and search.legs.steps < search.settings.max_steps
 
 
 @inline
@@ -185,9 +202,11 @@ def take_step(graph: Graph, prices: Prices, search: Search, ranking: Ranking) ->
     search.is_graph &= not (legs.region.has_hyperedges and ranking.pool.sizes[ranking.best] <= MOST_DEPTH)
     if search.has_observables and _is_worth_forcing(search):
         enter_forced(graph, search.forcing, legs, ranking, draft, search.is_graph)
+    if search.has_observables and search.legs.steps == 1 and prices.cheapest <= search.settings.reach * COST_UNIT:
+        enter_erased(graph, search.forcing, legs.region, ranking, draft, int(search.settings.reach * COST_UNIT))
     _review(graph, prices, search, ranking)
     completion.doublings += not is_confirmed(search, ranking)
-    if not is_done(search, ranking):
+    if _warm_detours(graph, prices, search, ranking) or not is_done(search, ranking):
         return SEARCHING
     completion.is_hopeless = not is_possible(graph, ranking.pool, ranking.best)
     return SEARCHING if completion.is_hopeless else DONE

@@ -164,46 +164,65 @@ def _judge(graph: Graph, shortcut: Shortcut, prices: Prices, sites: Sites, may_s
 
 
 @inline
-def _answer_with_logicals(graph: Graph, draft: Draft, ranking: Ranking) -> None:
-    ranking.best = 0
-    clear(ranking.pool, 0)
-    for column in listed(draft):
-        if graph.classes[column] and is_on(draft, column):
-            add(graph, ranking.pool, 0, column)
+def _count_defects(sites: Sites) -> int:
+    count = 0
+    for check in present_group(sites):
+        count += not sites.calm.has[check]
+    return count
+
+
+@step
+def write_out(graph: Graph, shortcut: Shortcut, sites: Sites, ranking: Ranking, is_whole: bool) -> None:
+    """Makes a settled answer the ranking's best. Unless it is to be whole, it has only the columns with observables.
+
+    The other sectors can always be satisfied, and change no prediction.
+    """
+    draft = shortcut.draft
+    if ranking.best == NONE and is_whole:
+        grow(graph, graph.weights, shortcut.clusters, draft, present_group(sites))
+        enter_draft(graph, ranking, draft)
+        if shortcut.settings.polishes:
+            descend(graph, ranking.pool, ranking.moves, ranking.best, NONE, 0)
+    elif ranking.best == NONE:
+        ranking.best = 0
+        clear(ranking.pool, 0)
+        for column in listed(draft):
+            if graph.classes[column] and is_on(draft, column):
+                add(graph, ranking.pool, 0, column)
+    clean_up(shortcut, sites)
 
 
 @step
 def try_shortcut(
-    graph: Graph, shortcut: Shortcut, prices: Prices, sites: Sites, ranking: Ranking, may_split: bool, is_whole: bool
+    graph: Graph, shortcut: Shortcut, prices: Prices, sites: Sites, ranking: Ranking, may_split: bool
 ) -> int:
-    """Takes the present group, and an empty ranking. If it is SETTLED, the answer is the ranking's best.
+    """Takes the present group, and an empty ranking. If it is SETTLED, `write_out` must follow.
 
-    Unless that is to be whole, it may have only the columns that flip observables. If the group is UNSAFE, the ranking
-    has the clusters' estimate and what lies across their gap, as far as those were found.
+    If the group is UNSAFE, the ranking has the clusters' estimate and what lies across their gap, if those were found.
     """
     draft, clusters, paths, group = shortcut.draft, shortcut.clusters, shortcut.paths, present_group(sites)
-    outcome, paths.meeting[0] = UNSAFE, NONE
-    if len(group) - sites.calm.size > shortcut.most_defects[graph.parts.of_check[group[0]]]:
+    part, outcome, paths.meeting[0] = graph.parts.of_check[group[0]], UNSAFE, NONE
+    if _count_defects(sites) > shortcut.most_defects[part]:
         return outcome
     is_mended = grow_watched(graph, shortcut, sites)
-    if is_mended and paths.sheets.counts[graph.parts.of_check[group[0]]]:
+    if is_mended and paths.sheets.counts[part]:
         outcome = _judge(graph, shortcut, prices, sites, may_split)
-    if outcome == SETTLED and not is_whole and not prices.num_impossible:
-        _answer_with_logicals(graph, draft, ranking)  # the other sectors can be satisfied, and change no prediction
+    if outcome == SETTLED and not prices.num_impossible:
+        pass
     elif not (is_mended and grow(graph, graph.weights, clusters, draft, group)):
         outcome = UNSAFE
-    elif outcome == SETTLED:
+    elif outcome == SETTLED:  # if the whole estimate is a possible error
         enter_draft(graph, ranking, draft)
-        if shortcut.settings.polishes or prices.num_impossible:
-            descend(graph, ranking.pool, ranking.moves, ranking.best, NONE, 0)
+        descend(graph, ranking.pool, ranking.moves, ranking.best, NONE, 0)
         if not is_possible(graph, ranking.pool, ranking.best):
             outcome = UNSAFE
     elif outcome == UNSAFE or not split(graph, clusters, paths, shortcut.groups, sites, shortcut.doubted):
         outcome = UNSAFE
         enter_draft(graph, ranking, draft)
-        if paths.meeting[0] != NONE and not paths.sheets.has_loops[graph.parts.of_check[group[0]]]:
+        if paths.meeting[0] != NONE and not paths.sheets.has_loops[part]:
             flip_across_gap(paths, draft)
             enter_draft(graph, ranking, draft)
     restore(paths)
-    clean_up(shortcut, sites)
+    if outcome != SETTLED:
+        clean_up(shortcut, sites)
     return outcome

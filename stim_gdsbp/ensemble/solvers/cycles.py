@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_gdsbp.ensemble.problem.graph import NONE, Graph, new_indices, new_integers
+from stim_gdsbp.ensemble.problem.graph import NONE, Graph, Incidence, new_indices, new_integers
 from stim_gdsbp.ensemble.solvers.basis import LAST_ITEM, Basis, add_item, admit, flip_pivots, new_basis, release
 from stim_gdsbp.ensemble.solvers.draft import Draft, flip
 from stim_gdsbp.ensemble.solvers.forest import Forest, add_edge, fell, go_round, new_forest, peel
@@ -20,8 +20,7 @@ class Cycles:
     forest: Forest
     basis: Basis
     changes: np.ndarray  # by column, from the caller: what flipping it adds to the cost
-    columns: np.ndarray  # by cycle, as are the next two: the column that closes it
-    classes: np.ndarray
+    columns: np.ndarray  # by cycle, as is the next: the column that closes it
     costs: np.ndarray
     count: int = 0
     is_graph: bool = False
@@ -29,13 +28,13 @@ class Cycles:
 
 def new_cycles(graph: Graph, most_checks: int) -> Cycles:
     """Elimination takes time cubic in its checks, so it passes over columns that would take it past `most_checks`."""
-    count, basis = graph.num_columns, new_basis(graph.num_checks, most_checks)
-    return Cycles(new_forest(graph), basis, np.zeros(count, np.int32), new_indices(count), *new_integers(2, count))
+    count, basis = len(graph.costs), new_basis(graph.num_checks, most_checks)
+    return Cycles(new_forest(graph), basis, np.zeros(count, np.int32), new_indices(count), new_integers(count))
 
 
 @inline
-def _note(cycles: Cycles, column: int, flips: int, cost: int) -> None:
-    cycles.columns[cycles.count], cycles.classes[cycles.count], cycles.costs[cycles.count] = column, flips, cost
+def _note(cycles: Cycles, column: int, cost: int) -> None:
+    cycles.columns[cycles.count], cycles.costs[cycles.count] = column, cost
     cycles.count += 1
 
 
@@ -45,7 +44,7 @@ def _span_graph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.nda
         if len(graph.columns.checks_of[column]) <= 2:
             flips = add_edge(graph, cycles.forest, column, classes[column])
             if flips:
-                _note(cycles, column, flips, 0)
+                _note(cycles, column, 0)
                 if cycles.count == most:
                     break
     if cycles.count:
@@ -54,16 +53,17 @@ def _span_graph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.nda
         cycles.costs[k] = go_round(graph, cycles.forest, cycles.changes, cycles.columns[k], draft, False)
 
 
-@inline
-def _span_hypergraph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: np.ndarray) -> None:
+@step
+def span_items(matrix: Incidence, cycles: Cycles, queue: np.ndarray, classes: np.ndarray) -> None:
+    """As `span`, by elimination, for columns or for mechanisms."""
     basis = cycles.basis
     for column in queue:
         fits = True
-        for check in graph.columns.checks_of[column]:
+        for check in matrix.checks_of[column]:
             if not basis.slots[check] and basis.size < len(basis.checks):
                 admit(basis, check, False)
             fits &= basis.slots[check] != 0
-        if fits and not add_item(graph.columns, basis, column):
+        if fits and not add_item(matrix, basis, column):
             flips, cost = classes[column], int64(cycles.changes[column])
             for word in range((basis.size + 63) >> 6):
                 bits = basis.sums[LAST_ITEM, word]
@@ -71,7 +71,7 @@ def _span_hypergraph(graph: Graph, cycles: Cycles, queue: np.ndarray, classes: n
                     pivot, bits = basis.pivots[uint64(64 * word + lowest_bit(bits))], bits & (bits - 1)
                     flips, cost = flips ^ classes[pivot], cost + cycles.changes[pivot]
             if flips:
-                _note(cycles, column, flips, cost)
+                _note(cycles, column, cost)
 
 
 @inline
@@ -93,25 +93,30 @@ def span(
     if cycles.is_graph:
         _span_graph(graph, cycles, queue, classes, most_on_graph, draft)
     else:
-        _span_hypergraph(graph, cycles, queue, classes)
+        span_items(graph.columns, cycles, queue, classes)
 
 
 @inline
-def cheapest_cycle(cycles: Cycles, mask: int) -> int:
-    """Of those whose class has any of these bits, or NONE."""
+def cheapest_cycle(cycles: Cycles) -> int:
+    """NONE if there is none."""
     best = NONE
     for k in range(cycles.count):
-        if cycles.classes[k] & mask and (best == NONE or cycles.costs[k] < cycles.costs[best]):
+        if best == NONE or cycles.costs[k] < cycles.costs[best]:
             best = k
     return best
 
 
+@inline
+def flip_items(matrix: Incidence, cycles: Cycles, cycle: int, draft: Draft) -> None:
+    """For a cycle of `span_items`."""
+    flip(draft, cycles.columns[cycle])
+    add_item(matrix, cycles.basis, cycles.columns[cycle])
+    flip_pivots(cycles.basis, LAST_ITEM, draft)
+
+
 @step
 def flip_cycle(graph: Graph, cycles: Cycles, cycle: int, draft: Draft) -> None:
-    column = cycles.columns[cycle]
     if cycles.is_graph:
-        go_round(graph, cycles.forest, cycles.changes, column, draft, True)
+        go_round(graph, cycles.forest, cycles.changes, cycles.columns[cycle], draft, True)
     else:
-        flip(draft, column)
-        add_item(graph.columns, cycles.basis, column)
-        flip_pivots(cycles.basis, LAST_ITEM, draft)
+        flip_items(graph.columns, cycles, cycle, draft)
