@@ -182,8 +182,15 @@ FAMILIES = {
         lambda: uneven(memory(codes.bb72(), 2, 0.005), 2),
         lambda: uneven(bit_flips(colour(7), 0.01), 2.5),
     ],
+    "even distance": [
+        lambda: toric(2, 0.01, 3),
+        lambda: biased(codes.rotated_surface(4), 2, (0.02, 0, 0), 0.01),
+        lambda: surface(4, 0.002),
+    ],
     "biased": [
         lambda: biased(codes.xzzx(5), 4, (0.0003, 0.0003, 0.03), 0.02),
         lambda: biased(codes.rotated_surface(5), 3, (0.001, 0.04, 0.001), 0.02),
+        lambda: biased(codes.rotated_toric(6), 2, (0, 0.04, 0), 0.02),
+        lambda: biased(codes.bb72(), 2, (0, 0.04, 0), 0.02),
     ],
 }

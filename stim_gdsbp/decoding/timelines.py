@@ -54,7 +54,10 @@ def _buffers(model: FoldedModel, clock: Clock) -> tuple[int, int] | None:
         if (weight := weight or chains.largest_distance()) == math.inf:
             return None
         if (reach := chains.reach(weight)) < sample or not folds:
-            return chains.reach(weight / 2), max(reach, chains.span)
+            buffer = max(reach, chains.span)
+            # Windows would save nothing on a history of two, and a commit there may leave its end no explanation.
+            is_short = not folds and chains.num_rounds <= 4 * buffer
+            return chains.reach(weight / 2), max(buffer, (chains.num_rounds + 1) // 2) if is_short else buffer
         sample = 2 * reach
 
 
