@@ -1,4 +1,4 @@
-"""Compares the checkout's ensemble with a baseline on the same shots, in about five minutes.
+"""Compares the checkout's ensemble with a baseline on the same shots, in about ten minutes.
 
 The baseline is another installation (--baseline), or else the checkout itself before the changes of --set. `lost` and
 `gained` count the shots that only the baseline, or only the checkout, gets right. `sure` is errors seen / predicted
@@ -12,6 +12,7 @@ import functools
 import math
 import pathlib
 
+import models
 import numpy as np
 import runners
 import scipy.stats
@@ -20,7 +21,8 @@ import workloads
 from harness import SEED, sinters_model
 
 SURE, MOST_IN_A_TURN, LEAST_TURNS = 0.01, 1024, 8
-# The numbers of shots give each decoder about five seconds. A name with a slash is a file under --data.
+# The numbers of shots give each decoder a few seconds. A name with a slash is a file under --data, one that ends in a
+# number is a model of that family, and after a comma comes a way to decode.
 SHOTS = {
     "zoo/golay23_p03.dem": 200_000,
     "zoo/residue47_p02.dem": 100_000,
@@ -51,6 +53,39 @@ SHOTS = {
     "S7": 60_000,
     "S11 p=0.1%": 200_000,
     "B144": 2_500,
+    "heralded erasure": 10_000,
+    "S7, gaps": 15_000,
+    "T8, gaps": 5_000,
+    "bicycle circuits 1, gaps": 1_500,
+    "S5 long, windows": 6_000,
+    "B72, windows": 2_000,
+    "S7 p=0.1%, priors": 40_000,
+    "B72, priors": 2_000,
+    "colour circuits 1, priors": 10_000,
+    "surface 0": 200_000,
+    "repetition 1": 2_000,
+    "toric 0": 100_000,
+    "colour 0": 40_000,
+    "colour 1": 20_000,
+    "colour circuits 0": 100_000,
+    "colour circuits 2": 10_000,
+    "bicycle 0": 20_000,
+    "bicycle circuits 1": 15_000,
+    "product 1": 3_000,
+    "3D toric 0": 10_000,
+    "4D toric 0": 5_000,
+    "dense 1": 15_000,
+    "dense 2": 15_000,
+    "many observables 0": 100_000,
+    "transversal 0": 100_000,
+    "transversal 2": 5_000,
+    "erasure alone 0": 20_000,
+    "erasure 1": 15_000,
+    "uneven 0": 40_000,
+    "uneven 3": 100_000,
+    "biased 0": 50_000,
+    "biased 1": 25_000,
+    "biased 2": 30_000,
 }
 
 
@@ -60,12 +95,18 @@ def sample_model(dem, count, seed):
 
 def load(name, data):
     """The model and a sampler of packed shots and flips, or None for a file if no folder was given."""
+    name = name.partition(", ")[0]
     if "/" in name and not data:
         return None
-    if name.endswith(".dem"):
-        dem = stim.DetectorErrorModel.from_file(data / name)
-        return dem, functools.partial(sample_model, dem)
-    circuit = stim.Circuit.from_file(data / name) if "/" in name else workloads.GENERATED[name]()
+    if "/" in name:
+        circuit = (stim.DetectorErrorModel if name.endswith(".dem") else stim.Circuit).from_file(data / name)
+    elif name in workloads.GENERATED:
+        circuit = workloads.GENERATED[name]()
+    else:
+        family, _, index = name.rpartition(" ")
+        circuit = models.FAMILIES[family][int(index)]()
+    if isinstance(circuit, stim.DetectorErrorModel):
+        return circuit, functools.partial(sample_model, circuit)
     options = {"separate_observables": True, "bit_packed": True}
     return sinters_model(circuit), lambda count, seed: circuit.compile_detector_sampler(seed=seed).sample(
         count, **options
@@ -122,7 +163,9 @@ def setting(text):
 def read_flags():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--baseline", metavar="PYTHON", help="the interpreter of a venv that holds another version")
-    parser.add_argument("--set", nargs="+", type=setting, default=[], help="changed settings, as in legs.noise=0.0")
+    parser.add_argument(
+        "--set", nargs="+", type=setting, default=[], help="changed settings, as in search.legs.noise=0.0"
+    )
     parser.add_argument("--data", type=pathlib.Path, help="the folder that holds zoo, league and public_circuits")
     parser.add_argument("--decoder", default=runners.DEFAULT)
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the names of the workloads to run")
@@ -139,12 +182,12 @@ def main():
     print(HEADER)
     for name, count in SHOTS.items():
         if any(fnmatch.fnmatchcase(name, f"*{part}*") for part in flags.only) and (loaded := load(name, flags.data)):
-            dem, sample = loaded
+            (dem, sample), decoder = loaded, ", ".join([flags.decoder, *name.split(", ")[1:]])
             if flags.baseline:
-                theirs = runners.in_baseline(flags.baseline, runners.rated, flags.decoder, dem)
+                theirs = runners.in_baseline(flags.baseline, runners.rated, decoder, dem)
             else:
-                theirs = runners.rated(flags.decoder, dem)
-            decoders = runners.rated(flags.decoder, dem, dict(flags.set)), theirs
+                theirs = runners.rated(decoder, dem)
+            decoders = runners.rated(decoder, dem, dict(flags.set)), theirs
             row = compare(*take_turns(decoders, *sample(math.ceil(count * flags.scale), flags.seed)))
             print(line(name.rpartition("/")[2], row, row["seconds"] / row["base_seconds"]), flush=True)
             rows.append(row)

@@ -119,6 +119,7 @@ FAMILIES = {
     "surface": [
         lambda: surface(3, 0.002),
         lambda: surface(5, 0.003),
+        lambda: surface(7, 0.002),
         lambda: surface(7, 0.005),
         lambda: surface(9, 0.005),
     ],
@@ -135,17 +136,21 @@ FAMILIES = {
     "colour circuits": [
         lambda: with_ancillas(colour(5), 4, 0.001),
         lambda: with_ancillas(colour(7), 5, 0.002),
+        lambda: with_ancillas(colour(7), 5, 0.004),
         lambda: with_ancillas(colour(9), 4, 0.002),
     ],
     "bicycle": [
         lambda: memory(codes.bb72(), 4, 0.02),
         lambda: memory(codes.bb144(), 5, 0.045),
+        lambda: memory(codes.bb144(), 5, 0.02),
         lambda: bit_flips(codes.bb144(), 0.03),
     ],
     "bicycle circuits": [
         lambda: with_ancillas(codes.bb72(), 4, 0.0015),
         lambda: with_ancillas(codes.bb72(), 3, 0.003),
-        lambda: with_ancillas(codes.bb144(), 3, 0.004),
+        lambda: with_ancillas(codes.bb72(), 3, 0.005),
+        lambda: with_ancillas(codes.bb144(), 6, 0.002),
+        lambda: with_ancillas(codes.bb144(), 3, 0.006),
     ],
     "product": [
         lambda: bit_flips(workloads.hypergraph_product(), 0.02),
@@ -167,7 +172,11 @@ FAMILIES = {
         lambda: memory(reed_muller(1, 4), 1, 0.01),
         lambda: bit_flips(reed_muller(1, 5), 0.004),
     ],
-    "transversal": [lambda: transversal_blocks(6, 3, 3, 0.004), lambda: transversal_blocks(4, 5, 4, 0.012)],
+    "transversal": [
+        lambda: transversal_blocks(6, 3, 3, 0.004),
+        lambda: transversal_blocks(4, 5, 4, 0.012),
+        lambda: transversal_blocks(16, 5, 6, 0.01),
+    ],
     "erasure alone": [
         lambda: memory(codes.rotated_toric(10), 1, 0, 0, erasure=0.3),
         lambda: memory(codes.bb72(), 1, 0, 0, erasure=0.2),

@@ -1,15 +1,19 @@
 """Decoders by name, as functions from packed shots to predictions and seconds, here or in the baseline's Python."""
 
+import contextlib
 import functools
 import pickle
 import subprocess
 import sys
+import unittest.mock
 import weakref
 
 import numpy as np
+import scipy.sparse
 import sinter
 import stim
-from harness import timed
+import workloads
+from harness import SEED, timed
 
 import stim_gdsbp as gds
 
@@ -17,6 +21,7 @@ DEFAULT, FAST, BEST = PRESETS = "gds-ensemble", "gds-ensemble-fast", "gds-ensemb
 AMBP, WINDOWS, GAPS, ONE_BY_ONE = "gds-ambp", "gds-ensemble-window", "gds-ensemble with gaps", "gds.CheckMatrixDecoder"
 MATCHING, CORRELATED, CHROMOBIUS, TESSERACT = "pymatching", "pymatching-correlated", "chromobius", "tesseract"
 OSD, LSD, RELAY = "BP-OSD", "BP-LSD", "Relay-BP"
+MODES = "gaps", "windows", "priors"  # after the name of one of our decoders, and a comma
 ONE_BASIS = ", one basis"  # after a peer's name
 
 _MIN_SUM = {"bp_method": "minimum_sum", "ms_scaling_factor": 0.625, "max_iter": 30, "schedule": "serial"}
@@ -105,19 +110,55 @@ def _changed(settings, path, value):
     return settings._replace(**{name: _changed(old, rest, value) if rest else type(old)(value)})
 
 
-def rated(name, dem, changes=None):
-    """Also returns each shot's probability of error, and counts CPU time. `changes` has settings by dotted name."""
-    decoder = gds.Decoder.from_detector_error_model(dem, name)
-    engine = decoder._core.engine
-    for path, value in (changes or {}).items():
-        engine.use_settings(_changed(engine.settings, path, value))
-    decoder.decode(np.zeros(dem.num_detectors, bool))
+def _settings_changed(changes):
+    """While it is open, every engine that is built has the changes."""
+    if not changes:
+        return contextlib.nullcontext()
+    from stim_gdsbp.decoding.whole import decoder as whole
+
+    def settings_for(*arguments, original=whole.settings_for):
+        return functools.reduce(lambda old, change: _changed(old, *change), changes.items(), original(*arguments))
+
+    return unittest.mock.patch.object(whole, "settings_for", settings_for)
+
+
+def _with_five_changes(decoder, dem):
+    """Five errors of each shot get a probability of 10 to 50%, and happen that often."""
+    random, checks = np.random.default_rng(SEED), workloads.detectors_by_error(dem, with_observables=True)
 
     def run(shots):
-        answers, seconds = timed(decoder._answer, shots, bit_packed=True)
-        return answers.predictions, answers.error_probabilities, seconds
+        count, shape = len(shots), (len(shots), dem.num_errors)
+        columns = np.array([random.choice(dem.num_errors, 5, replace=False) for _ in range(count)]).ravel()
+        rates = random.uniform(0.1, 0.5, 5 * count)
+        changes, happened = (
+            scipy.sparse.csr_array((values, columns, 5 * np.arange(count + 1)), shape)
+            for values in (rates, 1 * (random.random(5 * count) < rates))
+        )
+        more = np.hsplit((happened @ checks).toarray() % 2, [dem.num_detectors])
+        events, flips = (np.packbits(bits, axis=1, bitorder="little") for bits in more)
+        packed, own = decoder._checked(shots ^ events, True, None, changes)
+        answers, seconds = timed(decoder._decode, packed, own, 1, gds.decoding.decoder.Request())
+        return answers.predictions ^ flips, answers.error_probabilities, seconds
 
     return run
+
+
+def rated(name, dem, changes=None):
+    """Also returns each shot's probability of error. `changes` has settings by dotted name.
+
+    The name may end in one of the MODES.
+    """
+    name, _, mode = name.partition(", ")
+    with _settings_changed(changes):
+        decoder = gds.Decoder.from_detector_error_model(dem, name, window=gds.Window() if mode == "windows" else None)
+
+    def run(shots):
+        answers, seconds = timed(decoder._answer, shots, bit_packed=True, gaps=mode == "gaps")
+        return answers.predictions, answers.error_probabilities, seconds
+
+    chosen = _with_five_changes(decoder, dem) if mode == "priors" else run
+    chosen(np.zeros((1, (dem.num_detectors + 7) // 8), np.uint8))  # compiles
+    return chosen
 
 
 @functools.cache

@@ -87,11 +87,13 @@ def lengthened(circuit, repetitions):
     return stim.Circuit(re.sub(r"REPEAT \d+", f"REPEAT {repetitions}", str(circuit)))
 
 
-def detectors_by_error(dem):
+def detectors_by_error(dem, with_observables=False):
     """A sparse matrix with a row for each error instruction. A detector that is named twice counts twice."""
     errors = [line for line in str(dem.flattened()).splitlines() if line.startswith("error")]
-    pairs = np.array([(row, int(k)) for row, line in enumerate(errors) for k in re.findall(r"D(\d+)", line)])
-    return scipy.sparse.csr_array((np.ones(len(pairs), int), pairs.T), (len(errors), dem.num_detectors))
+    targets, first = r"([DL])(\d+)" if with_observables else r"(D)(\d+)", {"D": 0, "L": dem.num_detectors}
+    pairs = [(row, first[kind] + int(k)) for row, line in enumerate(errors) for kind, k in re.findall(targets, line)]
+    shape = len(errors), dem.num_detectors + with_observables * dem.num_observables
+    return scipy.sparse.csr_array((np.ones(len(pairs), int), np.array(pairs).T), shape)
 
 
 def side_by_side(dem, copies):
@@ -111,5 +113,7 @@ GENERATED = {
     "B144": lambda: gds.memory_circuit(gds.codes.bb144(), 11, 0.04),
     "S7 p=0.1%": lambda: surface(7, 0.001),
     "S11 p=0.1%": lambda: surface(11, 0.001),
+    "S5 long": lambda: surface(5, 0.003, rounds=100),
+    "B72": lambda: gds.memory_circuit(gds.codes.bb72(), 12, 0.02),
     "heralded erasure": lambda: gds.memory_circuit(gds.codes.rotated_surface(11), 11, 0.002, erasure=0.005),
 }

@@ -17,8 +17,8 @@ from helpers import ALGORITHMS, HAMMING, mistakes
 from workloads import hypergraph_product
 
 import stim_gdsbp as gds
-from stim_gdsbp.decoding.columns import as_binary
 from stim_gdsbp.decoding.greedy import Greedy
+from stim_gdsbp.decoding.inputs.columns import as_binary
 
 CHAIN = [[1, 1, 0], [0, 1, 1]]
 

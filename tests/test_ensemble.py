@@ -162,6 +162,8 @@ def numbers_in(settings):
 def test_more_effort_never_asks_for_less(preset):
     ladder = [settings_for(preset, effort, 0) for effort in (1e-9, 0.25, 0.5, 1.0, 2.0, 8.0, 1e6)]
     for less, more in itertools.pairwise(ladder):
+        assert more.search.price < less.search.price
+        less = less._replace(search=less.search._replace(price=more.search.price))
         assert all(a <= b and type(a) is type(b) for a, b in zip(numbers_in(less), numbers_in(more)))
         assert 1 <= less.search.max_steps < more.search.max_steps
 

@@ -15,7 +15,7 @@ def region_of(bench, hot, reach=0, is_narrow=False):
     region = bench.search.legs.region
     for check in hot:
         call(warm, region, check, reach)
-    call(extend, bench.graph, region, is_narrow)
+    call(extend, bench.graph, region, is_narrow, 0)
     return region.columns[: region.num_columns].tolist()
 
 
@@ -25,7 +25,7 @@ def test_the_region_grows_from_hot_checks_and_across_cheap_columns():
     assert set(first) == {bench.find(1, 2), bench.find(2, 3)}
     wider = region_of(bench, [2], WEIGHT_UNIT)
     assert wider == [*first, bench.find(3, 4), bench.find(4, 5)]
-    call(empty, bench.search.legs.region)
+    call(empty, bench.graph, bench.search.legs.region)
     assert set(region_of(bench, [6])) == {bench.find(5, 6), bench.find(6)}
 
 

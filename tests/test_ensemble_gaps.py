@@ -10,6 +10,7 @@ from test_likeliest import FAMILIES, exact
 from workloads import side_by_side, transversal_blocks
 
 import stim_gdsbp as gds
+from stim_gdsbp.ensemble import engine
 
 
 def decoder_for(text):
@@ -74,13 +75,39 @@ def test_gaps_follow_a_shots_own_priors():
     assert decoder.decode_detailed([[0] * 4], priors=[0.4] * 5, gaps=True).gaps < 2.1 < 8 < usual
 
 
-def test_gaps_need_the_ensemble_and_no_window():
-    circuit = surface(3, 0.01, rounds=9)
-    for algorithm, window in ("gds-ambp", None), ("gds-ensemble", gds.Window(6, 3)):
-        with pytest.raises(ValueError, match="Gaps need the ensemble"):
-            gds.Decoder.from_stim_circuit(circuit, algorithm, window=window).decode_detailed([[0] * 72], gaps=True)
-        with pytest.raises(ValueError, match="Gaps need the ensemble"):
-            gds.SinterDecoder(algorithm, window=window).with_gaps()
+def test_gaps_need_the_ensemble():
+    with pytest.raises(ValueError, match="Gaps need the ensemble"):
+        gds.Decoder.from_stim_circuit(surface(3, 0.01, rounds=9)).decode_detailed([[0] * 72], gaps=True)
+    with pytest.raises(ValueError, match="Gaps need the ensemble"):
+        gds.SinterDecoder("gds-ambp").with_gaps()
+
+
+@pytest.mark.parametrize("circuit", [surface(5, 0.004, rounds=30), toric(4, 0.008, 24)], ids=["surface", "toric"])
+def test_gaps_with_windows_change_no_prediction_and_pick_out_the_wrong_outcomes(circuit):
+    decoder = gds.Decoder.from_stim_circuit(circuit, "gds-ensemble", window=gds.Window())
+    shots, actual = sample(circuit, 2500)
+    result = decoder.decode_detailed(shots, gaps=True)
+    assert np.array_equal(result.predictions, decoder.decode_batch(shots))
+    is_wrong, doubt = result.predictions != actual, 1 / (1 + np.exp(result.gaps))
+    assert 30 < is_wrong.sum() < 1.5 * doubt.sum() < 4.5 * is_wrong.sum()
+    assert is_wrong[result.gaps > np.quantile(result.gaps, 0.2)].sum() < 0.15 * is_wrong.sum()
+
+
+def test_gaps_of_a_long_memory_take_no_outward_search_for_each_doubtful_place():
+    circuit = surface(5, 0.003, rounds=300)
+    decoder = gds.Decoder.from_stim_circuit(circuit, "gds-ensemble")
+    assert decoder.decode_detailed(sample(circuit, 5)[0], gaps=True).iterations.all()
+    assert not decoder._core.engine._spare_workspaces[True][0][0].gaps.reached.size
+
+
+def test_a_shot_with_many_observables_pauses_between_them(monkeypatch):
+    checks = np.eye(299, 300, dtype=int) + np.eye(299, 300, 1, dtype=int)
+    decoder, pauses = gds.Decoder.from_check_matrix(checks, error_probabilities=0.02), []
+    whole = decoder.decode_detailed([checks[:, 7]], gaps=True).gaps
+    monkeypatch.setattr(engine, "EDGES_PER_CALL", 1)
+    monkeypatch.setattr(engine, "check_stop", pauses.append)
+    assert np.array_equal(decoder.decode_detailed([checks[:, 7]], gaps=True).gaps, whole)
+    assert len(pauses) > 300
 
 
 def test_bare_sinter_collect_counts_the_kept_shots_by_their_gap(tmp_path):

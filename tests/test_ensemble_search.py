@@ -14,7 +14,8 @@ from test_likeliest import generated
 import stim_gdsbp as gds
 from stim_gdsbp.ensemble.estimates.pool import CANDIDATE
 from stim_gdsbp.ensemble.estimates.ranking import enter_candidate, rank, reset
-from stim_gdsbp.ensemble.search.confidence import odds_of_error
+from stim_gdsbp.ensemble.rating.formula import odds_of_error
+from stim_gdsbp.ensemble.search.evidence import note_search
 from stim_gdsbp.ensemble.search.runner_up import enter_forced
 from stim_gdsbp.ensemble.search.stopping import is_done
 
@@ -40,23 +41,21 @@ def test_forcing_takes_the_cheaper_logical_operator(is_graph):
 
 
 def test_the_search_goes_on_and_doubts_more_if_legs_disagree_or_fail_to_converge():
-    bench = Bench(chain(*[0.001] * 40))
-    search, estimate = bench.search, sorted(range(40), key=lambda m: sorted(bench.symptoms[m]))[5:29:2]
+    bench = Bench(chain(*[0.03] * 12))
+    search, estimate = bench.search, sorted(range(12), key=lambda m: sorted(bench.symptoms[m]))[2:9:2]
 
-    def verdict(votes=16, converged=16, standing=0, is_chain=False):
+    def verdict(votes=16, converged=16, standing=0):
         start_from(bench, estimate)
         bench.ranking.votes[0], search.completion.tried, search.completion.converged = votes, 16, converged
-        search.legs.steps, search.standing, search.is_chain, search.has_observables = 1, standing, is_chain, True
-        search.legs.region.num_checks = 1000  # so that the shot does not look like coin tosses
-        return call(is_done, search, bench.ranking), call(odds_of_error, search, bench.ranking, 0)
+        search.legs.steps, search.standing, search.has_observables, search.is_graph = 1, standing, True, True
+        search.legs.region.num_checks, search.notes.present["share"] = 11, 1
+        call(note_search, bench.graph, search, bench.ranking)
+        return call(is_done, search), call(odds_of_error, search.notes.present[0], search.weights)
 
-    assert [verdict()[0], verdict(votes=8)[0], verdict(is_chain=True)[0]] == [True, False, False]
-    assert [verdict(converged=0)[0], verdict(converged=0, standing=1)[0]] == [False, True]
-    assert verdict(votes=8, converged=0, standing=10)[0]
-    assert verdict()[1] < verdict(converged=0)[1] / 3
-    is_over, odds = verdict(votes=0, converged=0, standing=10)
-    assert not is_over
-    assert odds >= 1
+    sure, split, lost = verdict(), verdict(votes=8, converged=4), verdict(votes=0, converged=0)
+    assert sure[1] < split[1] / 2 < lost[1] / 8
+    change(search, price=1.1 * sure[1], discount=0.0, max_steps=1000)
+    assert [verdict()[0], verdict(votes=8, converged=4)[0], verdict(votes=8, converged=4, standing=3)[0]] == [1, 0, 1]
 
 
 @pytest.mark.parametrize("gaps", [False, True])

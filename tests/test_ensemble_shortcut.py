@@ -166,7 +166,7 @@ def test_sites_are_split_into_each_doubtful_place_and_the_rest():
     sites, shortcut = bench.space.sites, bench.space.shortcut
     sites.checks[:4], sites.stops[0], sites.first, sites.count = [7, 57, 62, 117], 4, 0, 4
     shortcut.safe_gaps[:] = bench.weights[0] + 10
-    assert call(try_shortcut, bench.graph, shortcut, bench.space.prices, sites, bench.ranking, True, False) == SPLIT
+    assert call(try_shortcut, bench.graph, shortcut, bench.space.prices, sites, bench.ranking, True) == SPLIT
     groups = np.split(sites.checks[:4], [sites.stops[0], sites.stops[sites.stops[0]]])
     assert sorted(group.tolist() for group in groups) == [[7], [57, 62], [117]]
     assert not (shortcut.groups.slacks.any() or shortcut.groups.labels.any())

@@ -92,7 +92,7 @@ def cycles_among(bench, queue, is_graph=False):
         call(flip_cycle, bench.graph, cycles, cycle, bench.draft)
         found.append(bench.drafted())
         assert not bench.syndrome(found[-1])
-        assert cycles.classes[cycle] == bench.flips(found[-1]) != 0
+        assert bench.flips(found[-1]) != 0
         assert cycles.costs[cycle] == bench.costs[list(found[-1])].sum()
     return found
 

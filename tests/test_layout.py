@@ -28,7 +28,7 @@ def test_imports_run_one_way():
 
 
 def test_the_ensembles_folders_import_one_way():
-    folders = ["problem", "solvers", "estimates", "bp", "shortcut", "trellis", "search", "gaps"]
+    folders = ["problem", "solvers", "estimates", "bp", "rating", "shortcut", "trellis", "search", "gaps"]
     for index, folder in enumerate(folders):
         assert (ROOT / "tests" / f"test_ensemble_{folder}.py").exists()
         for path in (ROOT / "stim_gdsbp" / "ensemble" / folder).glob("*.py"):

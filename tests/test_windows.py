@@ -148,7 +148,9 @@ def test_windows_commit_what_a_plain_loop_does(dem):
 def assert_slides_alike_from_python(monkeypatch, dem, algorithm, window, shots):
     compiled = gds.Decoder.from_detector_error_model(dem, algorithm, window=window)
     with monkeypatch.context() as patch:
-        patch.setattr("stim_gdsbp.decoding.slider.address_of", lambda *arguments: 0)  # as in a numba that hides it
+        patch.setattr(
+            "stim_gdsbp.decoding.windows.compiled.address_of", lambda *arguments: 0
+        )  # as in a numba that hides it
         plain = gds.Decoder.from_detector_error_model(dem, algorithm, window=window)
     assert not plain._core._compiled
     assert not (compiled.decode_batch_to_errors(shots) != plain.decode_batch_to_errors(shots)).nnz

@@ -16,8 +16,8 @@ from stim_gdsbp.cli.files.streams import is_standard, reading
 from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.decoding.algorithms import Window
 from stim_gdsbp.decoding.decoder import Decoder
+from stim_gdsbp.decoding.inputs.shots import unpack
 from stim_gdsbp.decoding.result import gaps_of
-from stim_gdsbp.decoding.shots import unpack
 from stim_gdsbp.plugin.names import sinter_decoders
 
 _BITS_PER_CHUNK = 1 << 22

@@ -21,7 +21,7 @@ from stim_gdsbp.cli.files.models import add_model_flags, read_circuit, read_mode
 from stim_gdsbp.cli.files.shots import FORMATS, Record, read_shots
 from stim_gdsbp.cli.files.streams import is_standard, name_of, reading, writing
 from stim_gdsbp.cli.progress import progress_bar
-from stim_gdsbp.decoding.shots import unpack
+from stim_gdsbp.decoding.inputs.shots import unpack
 from stim_gdsbp.fitting.events import CONVERT, batch_size
 from stim_gdsbp.fitting.fit import fit_batches
 from stim_gdsbp.fitting.mechanisms import check_source, mechanisms_of

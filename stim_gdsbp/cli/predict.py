@@ -37,7 +37,7 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
 
 
 def _check_gap_flags(flags: argparse.Namespace) -> None:
-    if not isinstance(PRESETS.get(flags.decoder), Ensemble) or flags.window_size is not None:
-        raise ValueError("--gaps_out needs the ensemble, and no window. Give --decoder gds-ensemble.")
+    if not isinstance(PRESETS.get(flags.decoder), Ensemble):
+        raise ValueError("--gaps_out needs the ensemble. Give --decoder gds-ensemble.")
     if len({"-" if is_standard(path) else os.path.realpath(path) for path in (flags.out, flags.gaps_out)}) == 1:
         raise ValueError("The predictions and the gaps cannot go to one place. Give --out and --gaps_out two files.")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from stim_gdsbp.decoding.shots import unpack
-from stim_gdsbp.decoding.whole import Answers
+from stim_gdsbp.decoding.inputs.shots import unpack
+from stim_gdsbp.decoding.whole.decoder import Answers
 from stim_gdsbp.ensemble.shot import confidence_of
 
 _LEAST_ERRORS = 20
@@ -101,3 +101,9 @@ class Calibration:
         return answers._replace(
             error_probabilities=wrong, confidences=confidence_of(wrong), flip_probabilities=by_observable
         )
+
+
+def fit_calibration(plain: Answers, with_gaps: Answers, actual: np.ndarray) -> Calibration:
+    is_wrong = unpack(plain.predictions, actual.shape[1]) != actual
+    by_shot = (fit_curve(answers.error_probabilities, is_wrong.any(axis=1)) for answers in (plain, with_gaps))
+    return Calibration(*by_shot, fit_curve(with_gaps.flip_probabilities, is_wrong))

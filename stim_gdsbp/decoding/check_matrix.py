@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, resolve
-from stim_gdsbp.decoding.columns import as_binary, by_column
 from stim_gdsbp.decoding.greedy import NOT_BINARY, Greedy
-from stim_gdsbp.decoding.impossible import alarm_for_syndromes
-from stim_gdsbp.decoding.shots import as_array
-from stim_gdsbp.decoding.whole import WholeDecoder
+from stim_gdsbp.decoding.inputs.columns import as_binary, by_column
+from stim_gdsbp.decoding.inputs.shots import as_array
+from stim_gdsbp.decoding.whole.decoder import WholeDecoder
+from stim_gdsbp.decoding.whole.impossible import alarm_for_syndromes
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.engine import Changes, indices
 from stim_gdsbp.model.matrix import GDSMatrix

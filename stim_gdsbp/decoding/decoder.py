@@ -9,19 +9,20 @@ import scipy.sparse
 import stim
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding import migration, own_priors
+from stim_gdsbp.decoding import migration
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, refuse_fixed_prior, resolve
-from stim_gdsbp.decoding.calibration import Calibration, checked_observables, fit_curve
-from stim_gdsbp.decoding.columns import matrix_of_columns, observes_each_error
-from stim_gdsbp.decoding.open_end import OpenEnd
-from stim_gdsbp.decoding.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.calibration import Calibration, checked_observables, fit_calibration
+from stim_gdsbp.decoding.inputs import own_priors
+from stim_gdsbp.decoding.inputs.columns import matrix_of_columns, observes_each_error
+from stim_gdsbp.decoding.inputs.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.inputs.shots import as_array, pack_shots, unpack
 from stim_gdsbp.decoding.pieces import errors_of, in_threads, weighed
 from stim_gdsbp.decoding.result import Result, gaps_of
-from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
 from stim_gdsbp.decoding.stream import Stream
-from stim_gdsbp.decoding.timelines import timeline_of
-from stim_gdsbp.decoding.whole import Answers, Request, WholeDecoder, concatenate
-from stim_gdsbp.decoding.windowed import WindowedDecoder
+from stim_gdsbp.decoding.whole.decoder import Answers, Request, WholeDecoder, joined
+from stim_gdsbp.decoding.windows.decoder import WindowedDecoder
+from stim_gdsbp.decoding.windows.open_end import OpenEnd
+from stim_gdsbp.decoding.windows.timelines import timeline_of
 from stim_gdsbp.model.dem import model_of_circuit
 from stim_gdsbp.model.heralds import declared_heralds
 from stim_gdsbp.model.matrix import GDSMatrix, model_of
@@ -289,13 +290,13 @@ class Decoder:
             iterations=answers.iterations,
             confidence=answers.confidences,
             error_probability=answers.error_probabilities if isinstance(self._algorithm, Ensemble) else None,
+            gaps=gaps_of(answers.flip_probabilities) if gaps else None,
         )
         if isinstance(self._core, WindowedDecoder):
             return result
         count = self._core.matrix.num_quaternary
         return dataclasses.replace(
             result,
-            gaps=gaps_of(answers.flip_probabilities) if gaps else None,
             weight=answers.weights,
             alpha=answers.alphas,
             paulis=answers.estimates[:, :count],
@@ -355,16 +356,8 @@ class Decoder:
         actual = checked_observables(observables, len(packed), self.num_observables, bit_packed_observables)
         decoder = object.__new__(type(self))
         vars(decoder).update(vars(self), _calibration=None)
-        plain = decoder._decode(packed, own, threads, _PREDICTIONS_ONLY)
-        is_wrong = unpack(plain.predictions, self.num_observables) != actual
-        curves = [fit_curve(plain.error_probabilities, is_wrong.any(axis=1))]
-        if isinstance(self._core, WholeDecoder):
-            sharp = decoder._decode(packed, own, threads, Request(gaps=True))
-            curves += (
-                fit_curve(sharp.error_probabilities, is_wrong.any(axis=1)),
-                fit_curve(sharp.flip_probabilities, is_wrong),
-            )
-        decoder._calibration = Calibration(*curves)
+        plain, sharp = (decoder._decode(packed, own, threads, Request(gaps=gaps)) for gaps in (False, True))
+        decoder._calibration = fit_calibration(plain, sharp, actual)
         return decoder
 
     def stream(self, *, open_ended: bool = False) -> Stream:
@@ -402,9 +395,9 @@ class Decoder:
         return self._decode(pack_shots(shots, self.num_detectors, bit_packed), None, threads, Request(gaps=gaps))
 
     def _decode(self, packed: np.ndarray, own: OwnProbabilities | None, threads: int, request: Request) -> Answers:
-        if request.gaps and not (isinstance(self._algorithm, Ensemble) and isinstance(self._core, WholeDecoder)):
-            raise ValueError('Gaps need the ensemble, and no window. Build the decoder with "gds-ensemble".')
+        if request.gaps and not isinstance(self._algorithm, Ensemble):
+            raise ValueError('Gaps need the ensemble. Build the decoder with "gds-ensemble".')
         if own is None and self._mismatch is not None:
             self._mismatch.watch(packed)
-        answers = concatenate(in_threads(self._core.decode, packed, own, request, threads))
+        answers = joined(in_threads(self._core.decode, packed, own, request, threads), len(packed))
         return answers if self._calibration is None else self._calibration.apply(answers)

@@ -1,7 +1,7 @@
 """Decodes a batch in pieces, to share it between threads or to bound its memory, and joins what they return."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding.own_priors import OwnProbabilities
-from stim_gdsbp.decoding.whole import Request, WholeDecoder
-from stim_gdsbp.decoding.windowed import WindowedDecoder
+from stim_gdsbp.decoding.inputs.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.whole.decoder import Request, WholeDecoder
+from stim_gdsbp.decoding.windows.decoder import WindowedDecoder
 
 _PIECES_PER_THREAD = 4
 _Part = TypeVar("_Part")
@@ -23,10 +23,11 @@ def in_threads(
     own: OwnProbabilities | None,
     request: Request,
     threads: int,
-) -> list[_Part]:
+) -> Iterator[_Part]:
     """What `decode` returns for consecutive pieces of the shots."""
     if min(_validate.integer("threads", threads, 1, 4096), len(shots)) <= 1:
-        return [decode(shots, own, request)]
+        yield decode(shots, own, request)
+        return
     stop, size = threading.Event(), -(-len(shots) // (threads * _PIECES_PER_THREAD))
 
     def decode_piece(start: int) -> _Part:
@@ -35,7 +36,7 @@ def in_threads(
 
     with ThreadPoolExecutor(threads) as pool:
         try:
-            return list(pool.map(decode_piece, range(0, len(shots), size)))
+            yield from pool.map(decode_piece, range(0, len(shots), size))
         finally:
             stop.set()
 
@@ -58,7 +59,7 @@ def errors_of(
     core: WholeDecoder | WindowedDecoder, shots: np.ndarray, own: OwnProbabilities | None, threads: int
 ) -> csr_array:
     """A row of error instructions for each shot. Its type is wide, so that products with it do not overflow."""
-    parts = in_threads(core.explain, shots, own, Request(), threads)
+    parts = list(in_threads(core.explain, shots, own, Request(), threads))
     counts = np.concatenate([np.bincount(part.shots, minlength=len(part.answers.converged)) for part in parts])
     instructions = np.concatenate([part.instructions for part in parts])
     entries = np.ones(len(instructions), np.int64), instructions, np.append(0, np.cumsum(counts, dtype=np.int64))

@@ -29,7 +29,7 @@ class Result:
         pauli_posteriors: On request, the probabilities (I, X, Y, Z) for each quaternary node.
         flip_posteriors: On request, the probability that each binary node flipped.
 
-    With windows there is no single matrix, so `gaps` and the fields after it are None.
+    With windows there is no single matrix, so `weight` and the fields after it are None.
     """
 
     predictions: np.ndarray

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse
 
 from stim_gdsbp import _validate
-from stim_gdsbp.decoding import own_priors
 from stim_gdsbp.decoding.algorithms import refuse_fixed_prior
-from stim_gdsbp.decoding.open_end import OpenEnd
-from stim_gdsbp.decoding.round_events import bits_of, packed_events, unpacked_events
-from stim_gdsbp.decoding.slider import Stretch, new_stretch
-from stim_gdsbp.decoding.window_priors import WindowPriors
-from stim_gdsbp.decoding.windowed import WindowedDecoder
+from stim_gdsbp.decoding.inputs import own_priors
+from stim_gdsbp.decoding.inputs.round_events import bits_of, packed_events, unpacked_events
+from stim_gdsbp.decoding.inputs.window_priors import WindowPriors
+from stim_gdsbp.decoding.windows.compiled import Stretch, new_stretch
+from stim_gdsbp.decoding.windows.decoder import WindowedDecoder
+from stim_gdsbp.decoding.windows.open_end import OpenEnd
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,14 +6,15 @@ import numpy as np
 
 from stim_gdsbp.ensemble.estimates.ranking import new_ranking
 from stim_gdsbp.ensemble.gaps.state import new_gaps
-from stim_gdsbp.ensemble.problem.costs import copy_for_one_thread, lay_out_outcomes, price
+from stim_gdsbp.ensemble.group import NEEDS_ROOM, NEEDS_SUM
+from stim_gdsbp.ensemble.problem.costs import copy_for_one_thread, correlation_of, lay_out_outcomes, price
 from stim_gdsbp.ensemble.problem.factoring import factor
 from stim_gdsbp.ensemble.problem.graph import WEIGHT_UNIT
-from stim_gdsbp.ensemble.problem.layout import lay_out
-from stim_gdsbp.ensemble.problem.projection import project
+from stim_gdsbp.ensemble.problem.layout import lay_out, without_correlations
+from stim_gdsbp.ensemble.problem.projection import Projection, project
 from stim_gdsbp.ensemble.problem.sites import new_sites
-from stim_gdsbp.ensemble.scheduler import FINISHED, NEEDS_ROOM, NEEDS_SUM, run_batch
-from stim_gdsbp.ensemble.search.quiet import find_quiet
+from stim_gdsbp.ensemble.rating.quiet import find_quiet
+from stim_gdsbp.ensemble.scheduler import FINISHED, run_batch
 from stim_gdsbp.ensemble.search.state import new_search
 from stim_gdsbp.ensemble.settings import Settings
 from stim_gdsbp.ensemble.shortcut.settle import has_wide_gaps, new_shortcut, survey
@@ -45,90 +46,63 @@ class EnsembleEngine(Engine):
         priors: np.ndarray,
         open_errors: np.ndarray | None,
         num_due: int | None = None,
-        may_search: bool = True,
+        projected_from: "EnsembleEngine | None" = None,
     ) -> None:
         """`priors` has one shot, with the model's priors. A window needs only its first `num_due` checks explained.
 
-        An engine that may not search leaves each shot that the shortcut cannot settle as not converged.
+        The engine of a projection does not search, and leaves each shot that the shortcut cannot settle as not converged.
         """
         super().__init__(matrix)
-        self._num_due, self._may_search = matrix.num_checks if num_due is None else num_due, may_search
+        self._num_due, self._may_search = matrix.num_checks if num_due is None else num_due, projected_from is None
+        self._is_window = open_errors is not None
         nodes = nodes_of(matrix)
-        rates = priors[0][nodes.node_and_value()]
+        rates = self._rates = priors[0][nodes.node_and_value()]
         factoring = self._factoring = factor(
             nodes.catalogue or catalogue_of(nodes.outcomes), matrix.num_quaternary, rates
         )
         self.graph = lay_out(factoring, _open_outcomes(matrix, open_errors))
         self._prices = price(self.graph, lay_out_outcomes(nodes, factoring, priors[0]))
+        self._marginal = without_correlations(self.graph)
         self._survey, self._quiet = survey(factoring, self.graph), find_quiet(self.graph)
-        # Every window needs a whole estimate, and polishing it would take a third of their time.
-        self.use_settings(settings._replace(shortcut=settings.shortcut._replace(polishes=open_errors is None)))
-        self._projected: tuple[EnsembleEngine, np.ndarray] | None = None
-        if may_search and open_errors is None and not self._has_wide_gaps():
-            self._project(rates)
+        self._correlation: float = projected_from._correlation if projected_from else correlation_of(self.graph)
+        self.settings = settings
 
-    def _has_wide_gaps(self) -> bool:
+    def has_wide_gaps(self) -> bool:
         return has_wide_gaps(self.graph, self._survey, self.settings.shortcut)
 
-    def _project(self, rates: np.ndarray) -> None:
+    def projection(self) -> Projection | None:
         odds, outcomes = np.exp(-self.graph.weights / WEIGHT_UNIT), nodes_of(self.matrix).outcomes
-        if not self._prices.num_impossible and (found := project(self._factoring, odds, outcomes, rates)):
-            priors = np.ascontiguousarray(nodes_of(found.matrix).priors.T[None])
-            engine = EnsembleEngine(found.matrix, self.settings, priors, None, may_search=False)
-            self._projected = (engine, found.checks) if engine._has_wide_gaps() else None
-
-    def use_settings(self, settings: Settings) -> None:
-        self.settings, self._spare_workspaces = settings, {False: [], True: []}
+        return None if self._prices.num_impossible else project(self._factoring, odds, outcomes, self._rates)
 
     def _new_workspace(self, with_gaps: bool) -> tuple[Packed, Packed | None]:
         settings, (graph, prices) = self.settings, copy_for_one_thread(self.graph, self._prices)
         space = Workspace(
             graph=graph,
+            marginal=self._marginal._replace(costs=prices.marginal_costs, weights=graph.weights),
             observables=self.observables,
             prices=prices,
             sites=new_sites(graph),
             ranking=new_ranking(graph, settings.ranking),
-            shortcut=new_shortcut(graph, self._survey, settings.shortcut),
-            search=new_search(graph, self._quiet, settings.search),
+            shortcut=new_shortcut(graph, self._survey, settings.shortcut, self._correlation),
+            search=new_search(graph, self._quiet, settings.search, self._correlation),
             gaps=new_gaps(self._factoring, graph, settings.gaps) if with_gaps else None,
             summed_lead=settings.trellis.close_lead,
             most_doubt=1 - 0.5**self.matrix.num_observables,
             num_due=self._num_due,
             wants_gaps=with_gaps,
             may_search=self._may_search,
+            polishes=not self._is_window,
         )
         return Packed(space), Packed(new_sums(graph, settings.trellis)) if space.summed_lead else None
 
     def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
         with_gaps = batch.flip_probabilities.shape[1] > 0
-        if self._projected and priors is None and not with_gaps:
-            self._run_projected_first(batch, *self._projected, stop)
-        else:
-            self._run(batch, priors, with_gaps, stop)
-
-    def _run(self, batch: Batch, priors: OwnPriors | None, with_gaps: bool, stop: threading.Event | None) -> None:
         with self._workspace(with_gaps) as workspace:
             for changes in [SHARED_PRIORS] if priors is None else priors():
                 while (status := run_batch(workspace[0], batch, *changes, EDGES_PER_CALL)) != FINISHED:
                     check_stop(stop)
                     self.meet_need(workspace, status)
                 check_stop(stop)
-
-    def _run_projected_first(
-        self, batch: Batch, engine: "EnsembleEngine", checks: np.ndarray, stop: threading.Event | None
-    ) -> None:
-        """The projection gives no estimates. If those are wanted, its answer stands where the search agrees with it."""
-        bits = np.unpackbits(batch.syndromes, axis=1, bitorder="little").take(checks, axis=1)
-        quick = engine.new_batch(np.packbits(bits, axis=1, bitorder="little"))
-        engine.run(quick, None, stop)
-        is_searched = ~quick.converged | (batch.estimates.size > 0)
-        searched = Batch(*(field[is_searched] for field in batch))
-        self._run(searched, None, False, stop)
-        for field, values in zip(batch, searched):
-            field[is_searched] = values
-        stands = quick.converged & (~is_searched | (quick.predictions == batch.predictions).all(axis=1))
-        for name in "predictions", "converged", "confidences", "error_probabilities":
-            getattr(batch, name)[stands] = getattr(quick, name)[stands]
 
     def own_workspace(self) -> tuple[Packed, Packed | None]:
         """For a caller that calls `run_batch` itself, with the first of the two, and asks for no gaps."""

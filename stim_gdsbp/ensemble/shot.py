@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from stim_gdsbp.ensemble.estimates.pool import members_of
+from stim_gdsbp.ensemble.estimates.pool import ANSWER, members_of
 from stim_gdsbp.ensemble.estimates.ranking import Ranking
 from stim_gdsbp.ensemble.gaps.state import Gaps
 from stim_gdsbp.ensemble.problem.costs import Prices, change_priors, odds_of
 from stim_gdsbp.ensemble.problem.graph import NONE, Graph
 from stim_gdsbp.ensemble.problem.sites import Sites, add_cheapened, add_quiet_parts, list_sites
+from stim_gdsbp.ensemble.rating.quiet import reprice_quiet
 from stim_gdsbp.ensemble.search.completion import reweigh
-from stim_gdsbp.ensemble.search.quiet import reprice_quiet
 from stim_gdsbp.ensemble.search.state import Search
 from stim_gdsbp.ensemble.shortcut.settle import Shortcut
 from stim_gdsbp.kernels.batch import Batch, Observables, outcome_index, record_value
@@ -28,6 +28,7 @@ class Workspace:
     """What one thread works in. With the batch, it is all that is needed to resume."""
 
     graph: Graph
+    marginal: Graph  # without the correlations between the watched sectors and the others
     observables: Observables
     prices: Prices
     sites: Sites
@@ -40,10 +41,15 @@ class Workspace:
     num_due: int  # a group with only later checks is left for the next window
     wants_gaps: bool
     may_search: bool  # if not, a shot that the shortcut cannot settle is left as not converged
+    polishes: (
+        bool  # a quick answer's estimate, by moves. Windows need one each time, and it would take a third of that.
+    )
     stage: int = 0
     shot: int = 0  # counted from the start of the call
     bundle: int = 0
     split_until: int = 0  # the sites before this are in groups that a split has made
+    work: int = 0  # in edge updates, since the start of the call
+    is_settled: bool = False  # the present group, by the shortcut
     is_priced: bool = False
 
 
@@ -113,8 +119,8 @@ def read_sites(space: Workspace, batch: Batch, shot: int, bundle: int) -> None:
 
 
 @inline
-def record_best(space: Workspace, batch: Batch, shot: int) -> None:
-    for mechanism in members_of(space.ranking.pool, space.ranking.best):
+def record_answer(space: Workspace, batch: Batch, shot: int) -> None:
+    for mechanism in members_of(space.ranking.pool, ANSWER):
         outcome = int64(space.prices.representatives[mechanism])
         record_value(space.observables, batch, shot, outcome >> 2, outcome & 3)
 

@@ -9,7 +9,7 @@ import scipy.sparse
 import scipy.special
 import stim
 
-from stim_gdsbp.decoding.shots import as_array, pack_shots, unpack
+from stim_gdsbp.decoding.inputs.shots import as_array, pack_shots, unpack
 from stim_gdsbp.fitting.mechanisms import Mechanisms
 
 # Each call goes through the shots again. A batch has a row of 0 and 1 for each shot: detectors, then any observables.

@@ -82,9 +82,9 @@ class Engine(abc.ABC):
     def run(self, batch: Batch, priors: OwnPriors | None, stop: threading.Event | None) -> None:
         """Fills in the zeroed batch. With no priors, the shots share those that the engine was made with."""
 
-    @abc.abstractmethod
     def _new_workspace(self, is_extended: bool) -> Any:
-        """The arrays that one call works in. An engine has extended ones for the calls that need more."""
+        """The arrays that one call works in, if any. An engine has extended ones for the calls that need more."""
+        return None
 
     def _take_workspace(self, is_extended: bool) -> Any:
         try:

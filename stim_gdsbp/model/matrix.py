@@ -183,7 +183,7 @@ class GDSMatrix:
 
 
 def nodes_of(matrix: GDSMatrix) -> Nodes:
-    """With the next two, what the rest of the package may use beyond the public members."""
+    """With the next three, what the rest of the package may use beyond the public members."""
     return Nodes(matrix._outcomes, matrix._priors, matrix._origin, matrix._num_quaternary, matrix._catalogue)
 
 
@@ -199,6 +199,14 @@ def model_of(matrix: GDSMatrix) -> tuple[stim.DetectorErrorModel, tuple[int, ...
 
 def matrix_of(errors: Errors, kinds: np.ndarray | None) -> GDSMatrix:
     return GDSMatrix._from_errors(errors, kinds)
+
+
+def with_observables_as_checks(matrix: GDSMatrix) -> GDSMatrix:
+    """The same nodes, with a check for each observable after the others."""
+    pinned, (checks, flips) = GDSMatrix.__new__(GDSMatrix), (matrix._outcomes.detectors, matrix._outcomes.observables)
+    pinned._outcomes = Symptoms(csr_array(scipy.sparse.hstack([checks, flips], "csr")), flips[:, :0])
+    pinned._priors, pinned._origin, pinned._num_quaternary = matrix._priors, None, matrix._num_quaternary
+    return pinned
 
 
 def _sparse(name: str, value: Any, largest: int) -> csr_array:

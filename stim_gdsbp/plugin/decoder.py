@@ -13,7 +13,7 @@ from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
 
 if TYPE_CHECKING:
     from stim_gdsbp.decoding.decoder import Decoder
-    from stim_gdsbp.decoding.whole import Answers
+    from stim_gdsbp.decoding.whole.decoder import Answers
 
 _BYTES_PER_READ = 1 << 22
 
@@ -72,8 +72,8 @@ class SinterDecoder(sinter.Decoder):
         """
         from stim_gdsbp.plugin.counting import CountingSampler
 
-        if self.window is not None or not isinstance(resolve(self.algorithm), Ensemble):
-            raise ValueError('Gaps need the ensemble, and no window. Use SinterDecoder("gds-ensemble").')
+        if not isinstance(resolve(self.algorithm), Ensemble):
+            raise ValueError('Gaps need the ensemble. Use SinterDecoder("gds-ensemble").')
         return CountingSampler(self.compile_decoder_for_dem, counts_gaps=True)
 
     def decode_via_files(

@@ -33,6 +33,7 @@ class Legs:
     tally: Tally
     is_fired: np.ndarray  # by check, and false between steps
     seed: int
+    lightest: int = 0  # no column weighs less
     steps: int = 0
     iterations: int = 0  # of each lane, in all steps
     fresh: int = 0  # a bit for each lane that is to forget its messages
@@ -59,9 +60,9 @@ def draw_for(legs: Legs, lane: int) -> int:
 
 
 @inline
-def forget(legs: Legs) -> None:
+def forget(graph: Graph, legs: Legs) -> None:
     """Empties the region, for another search."""
-    empty(legs.region)
+    empty(graph, legs.region)
     legs.lanes.known_checks = legs.lanes.known_columns = legs.lanes.known_links = 0
     legs.steps = legs.iterations = legs.fresh = 0
 
@@ -69,7 +70,7 @@ def forget(legs: Legs) -> None:
 @step
 def _run(graph: Graph, legs: Legs, defects: np.ndarray, is_narrow: bool) -> None:
     settings, region, lanes = legs.settings, legs.region, legs.lanes
-    extend(graph, region, is_narrow)
+    extend(graph, region, is_narrow, legs.lightest)
     legs.steps, total = legs.steps + 1, 0
     for column in range(uint64(region.num_columns)):
         total += region.costs[column]

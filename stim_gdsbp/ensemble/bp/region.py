@@ -23,6 +23,9 @@ class Region:
     heat: np.ndarray  # 0 if cold, else 1 + the weight that heat may yet spread over
     check_places: np.ndarray  # 1 + its number here, or 0
     column_places: np.ndarray  # the same for columns
+    needed: np.ndarray  # by column: how many of its checks must be hot
+    missing: np.ndarray  # that, less those that are
+    candidates: np.ndarray  # columns that have enough, but are not yet in the region
     checks: np.ndarray  # from here on, all is by the region's numbers
     columns: np.ndarray
     costs: np.ndarray  # by column, in units of weight
@@ -43,6 +46,8 @@ class Region:
     num_edges: int = 0
     num_links: int = 0
     num_hot: int = 0
+    num_counted: int = 0  # of the hot checks
+    num_candidates: int = 0
     has_hyperedges: bool = False
     num_queued: int = 0  # ever, in the ring
     num_taken: int = 0
@@ -51,6 +56,7 @@ class Region:
 def new_region(graph: Graph) -> Region:
     checks, columns = graph.num_checks, graph.num_columns
     edges, links = len(graph.columns.checks_of.values), len(graph.costs) - columns
+    needed = -(-np.diff(graph.columns.checks_of.starts).astype(np.int32) // np.where(graph.is_watched, 3, 2))
     return Region(
         hot=new_indices(checks),
         waiting=new_indices(1 << checks.bit_length()),
@@ -58,6 +64,9 @@ def new_region(graph: Graph) -> Region:
         heat=np.zeros(checks, np.int32),
         check_places=new_indices(checks),
         column_places=new_indices(columns),
+        needed=needed.astype(np.int32),
+        missing=needed.astype(np.int32),
+        candidates=new_indices(columns + 1),
         checks=new_indices(checks + 1),
         columns=new_indices(columns),
         costs=np.zeros(columns, np.int16),
@@ -173,36 +182,52 @@ def _index(graph: Graph, region: Region) -> None:
 
 
 @inline
-def _is_too_cold(graph: Graph, region: Region, column: int, is_narrow: bool) -> bool:
-    checks, hot = graph.columns.checks_of[column], 0
-    for check in checks:
-        hot += region.heat[check] != 0
-    return (2 if is_narrow or not graph.is_watched[column] else 3) * hot < len(checks)
+def _spread_heat(graph: Graph, region: Region, check: int) -> None:
+    for column in graph.columns.items_at[check]:
+        left = int64(region.heat[check]) - 1 - graph.weights[column]
+        if left >= 0:
+            for other in graph.columns.checks_of[column]:
+                warm(region, other, left)
+
+
+@inline
+def _count_hot(graph: Graph, region: Region) -> None:
+    """Counts each newly hot check at its columns, and lists those that it brings up to what a wide region needs."""
+    count = region.num_candidates
+    for check in region.hot[region.num_counted : region.num_hot]:
+        for column in graph.columns.items_at[check]:
+            missing = region.missing[column] = region.missing[column] - 1
+            region.candidates[uint64(count)] = column  # and it is counted or not, as a branch is a coin toss
+            count += missing == 0
+    region.num_counted, region.num_candidates = region.num_hot, count
 
 
 @step
-def extend(graph: Graph, region: Region, is_narrow: bool) -> None:
-    """Adds the columns of the checks that have become hot. After a narrow call, the next adds what it left out."""
-    before = region.num_columns
+def extend(graph: Graph, region: Region, is_narrow: bool, lightest: int) -> None:
+    """Adds the columns of the checks that have become hot. No column weighs less than `lightest`."""
+    before, waiting = region.num_columns, 0
     while region.num_taken < region.num_queued:
         check = region.waiting[uint64(region.num_taken & (len(region.waiting) - 1))]
         region.num_taken, region.is_waiting[check] = region.num_taken + 1, False
-        for column in graph.columns.items_at[check]:
-            left = int64(region.heat[check]) - 1 - graph.weights[column]
-            if left >= 0:
-                for other in graph.columns.checks_of[column]:
-                    warm(region, other, left)
-            if not region.column_places[column] and not _is_too_cold(graph, region, column, is_narrow):
-                _add_column(graph, region, column)
+        if region.heat[check] > lightest:
+            _spread_heat(graph, region, check)
+    _count_hot(graph, region)
+    for column in region.candidates[: region.num_candidates]:
+        hot = region.needed[column] - region.missing[column]
+        if is_narrow and 2 * hot < len(graph.columns.checks_of[column]):
+            region.candidates[uint64(waiting)], waiting = column, waiting + 1
+        else:
+            _add_column(graph, region, column)
+    region.num_candidates = waiting
     if region.num_columns > before:
         _index(graph, region)
-    if is_narrow:
-        for k in range(region.num_hot):
-            _enqueue(region, region.hot[k])
 
 
 @step
-def empty(region: Region) -> None:
+def empty(graph: Graph, region: Region) -> None:
+    for check in region.hot[: region.num_counted]:
+        for column in graph.columns.items_at[check]:
+            region.missing[column] = region.needed[column]
     for k in range(region.num_hot):
         region.heat[region.hot[k]], region.is_waiting[region.hot[k]] = 0, False
     for k in range(region.num_checks):
@@ -210,5 +235,5 @@ def empty(region: Region) -> None:
     for k in range(region.num_columns):
         region.column_places[region.columns[k]] = 0
     region.num_checks = region.num_columns = region.num_edges = region.num_links = 0
-    region.num_hot = region.num_queued = region.num_taken = 0
+    region.num_hot = region.num_queued = region.num_taken = region.num_counted = region.num_candidates = 0
     region.has_hyperedges = False

@@ -43,6 +43,35 @@ def _root(pieces: Pieces, start: int) -> int:
     return int64(place)
 
 
+@inline
+def _connect(graph: Graph, pieces: Pieces) -> None:
+    """Joins the listed mechanisms that share a check, and points each to its root."""
+    for place in range(pieces.size):
+        pieces.roots[place] = place
+        for check in graph.mechanisms.checks_of[pieces.mechanisms[place]]:
+            if pieces.place_of_check[check] != NONE:
+                first, second = _root(pieces, place), _root(pieces, pieces.place_of_check[check])
+                pieces.roots[max(first, second)] = min(first, second)
+            pieces.place_of_check[check] = place
+    for place in range(pieces.size):
+        for check in graph.mechanisms.checks_of[pieces.mechanisms[place]]:
+            pieces.place_of_check[check] = NONE
+        pieces.roots[place] = _root(pieces, place)
+
+
+@step
+def dearest_piece(graph: Graph, pool: Pool, pieces: Pieces, row: int) -> int:
+    """The largest cost of a connected set of the row's mechanisms."""
+    pieces.size, dearest = pool.sizes[row], 0
+    for place in range(pieces.size):
+        pieces.mechanisms[place], pieces.cost_changes[place] = pool.members[row, place], 0
+    _connect(graph, pieces)
+    for place in range(pieces.size):
+        pieces.cost_changes[pieces.roots[place]] += graph.costs[pieces.mechanisms[place]]
+        dearest = max(dearest, pieces.cost_changes[pieces.roots[place]])
+    return dearest
+
+
 @step
 def compare(graph: Graph, pool: Pool, pieces: Pieces, new: int, old: int) -> int:
     """Splits the difference into pieces. Returns the class of their product, which is 0 if the two predict alike."""
@@ -52,20 +81,12 @@ def compare(graph: Graph, pool: Pool, pieces: Pieces, new: int, old: int) -> int
             pieces.mechanisms[uint64(count)] = mechanism
             count += not pool.has[uint64(other), mechanism]
     pieces.size = count
+    _connect(graph, pieces)
     for place in range(count):
-        mechanism, pieces.roots[place] = pieces.mechanisms[place], place
+        mechanism, root = pieces.mechanisms[place], pieces.roots[place]
         pieces.cost_changes[place] = graph.costs[mechanism] if pool.has[new, mechanism] else -graph.costs[mechanism]
         pieces.classes[place], pieces.is_open[place] = graph.classes[mechanism], graph.is_open[mechanism]
         pieces.keys[place] = graph.keys.of_mechanism[mechanism]
-        for check in graph.mechanisms.checks_of[mechanism]:
-            if pieces.place_of_check[check] != NONE:
-                first, second = _root(pieces, place), _root(pieces, pieces.place_of_check[check])
-                pieces.roots[max(first, second)] = min(first, second)
-            pieces.place_of_check[check] = place
-    for place in range(count):
-        for check in graph.mechanisms.checks_of[pieces.mechanisms[place]]:
-            pieces.place_of_check[check] = NONE
-        root = pieces.roots[place] = _root(pieces, place)
         if root != place:
             pieces.cost_changes[root] += pieces.cost_changes[place]
             pieces.classes[root] ^= pieces.classes[place]

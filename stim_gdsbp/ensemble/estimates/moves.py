@@ -20,12 +20,16 @@ class Moves:
     holders: np.ndarray  # by check: 1 + a mechanism of the estimate that flips it; 0 between uses
     partners: np.ndarray
     best: np.ndarray  # the move that saves most: two mechanisms that go and two that come, or NONE
+    logical: np.ndarray  # the same for the moves that would change the class
     saving: int = 0
+    logical_saving: int = 0
     slack: int = 0  # dearer moves are not looked for
 
 
 def new_moves(graph: Graph) -> Moves:
-    return Moves(new_pairs(graph), new_indices(graph.num_checks), new_indices(graph.num_checks + 2), new_integers(4))
+    return Moves(
+        new_pairs(graph), new_indices(graph.num_checks), new_indices(graph.num_checks + 2), *new_integers(2, 4)
+    )
 
 
 @inline
@@ -59,16 +63,16 @@ def _try_replacing(graph: Graph, pool: Pool, moves: Moves, row: int, one: int, o
         if second != NONE:
             saving, left = saving - graph.costs[second], left ^ graph.classes[second]
             is_held |= pool.has[row, second]
-        if not left and not is_held:
+        if is_held:
+            continue
+        if not left:
             odds += math.exp(min(saving, 0) / COST_UNIT)
             if saving > moves.saving:
-                moves.saving, moves.best[0], moves.best[1], moves.best[2], moves.best[3] = (
-                    saving,
-                    one,
-                    other,
-                    first,
-                    second,
-                )
+                moves.saving = saving
+                moves.best[0], moves.best[1], moves.best[2], moves.best[3] = one, other, first, second
+        elif saving > moves.logical_saving:
+            moves.logical_saving = saving
+            moves.logical[0], moves.logical[1], moves.logical[2], moves.logical[3] = one, other, first, second
     return odds
 
 
@@ -114,7 +118,7 @@ def descend(graph: Graph, pool: Pool, moves: Moves, row: int, other_row: int, sl
     """
     entropy, is_changed, moves.slack = 0.0, True, slack
     while is_changed:
-        entropy, is_changed, place = 0.0, False, 0
+        entropy, is_changed, place, moves.logical_saving = 0.0, False, 0, -slack
         for mechanism in members_of(pool, row):
             _hold_checks(graph, moves, mechanism, mechanism)
         while place < pool.sizes[row]:

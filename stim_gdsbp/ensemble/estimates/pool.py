@@ -8,8 +8,8 @@ from stim_gdsbp.ensemble.problem.graph import IMPOSSIBLE_COST, Graph, new_indice
 from stim_gdsbp.kernels.jit import inline, step, uint64, view
 
 RANKED = 4  # the first rows hold the best estimates of as many logical classes
-CANDIDATE, CHALLENGER = RANKED, RANKED + 1
-_ROWS = RANKED + 2
+CANDIDATE, CHALLENGER, ANSWER = range(RANKED, RANKED + 3)
+_ROWS = RANKED + 3
 
 
 class Pool(NamedTuple):

@@ -24,7 +24,9 @@ from stim_gdsbp.ensemble.estimates.pool import (
     clear,
     copy,
     cost_apart,
+    distance,
     new_pool,
+    toggle,
 )
 from stim_gdsbp.ensemble.problem.graph import COST_UNIT, NONE, Graph, new_integers
 from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed
@@ -85,12 +87,9 @@ def is_rival(ranking: Ranking, row: int) -> bool:
 
 
 @inline
-def least_lead(ranking: Ranking, most: float) -> float:
-    lead = most
-    for row in range(RANKED):
-        if is_rival(ranking, row):
-            lead = min(lead, ranking.leads[row])
-    return lead
+def distance_of(ranking: Ranking, row: int) -> int:
+    """In how many mechanisms a rival differs from the best estimate, or 0 if its lead is a sum over errors."""
+    return 0 if (ranking.summed_rows >> row) & 1 else distance(ranking.pool, ranking.best, row)
 
 
 @inline
@@ -158,6 +157,19 @@ def enter_mechanisms(graph: Graph, ranking: Ranking, draft: Draft) -> None:
         if is_on(draft, mechanism):
             add(graph, ranking.pool, CANDIDATE, mechanism)
     enter_candidate(graph, ranking)
+
+
+@step
+def enter_logical_move(graph: Graph, ranking: Ranking) -> None:
+    """Enters the cheapest rival that replaces one or two mechanisms of the best estimate by one or two others."""
+    pool, moves, slack = ranking.pool, ranking.moves, int(ranking.settings.close_lead * COST_UNIT)
+    descend(graph, pool, moves, ranking.best, NONE, slack)
+    if moves.logical_saving > -slack:
+        copy(graph, pool, ranking.best, CANDIDATE)
+        for mechanism in moves.logical:
+            if mechanism != NONE:
+                toggle(graph, pool, CANDIDATE, mechanism)
+        enter_candidate(graph, ranking)
 
 
 @inline

@@ -9,7 +9,7 @@ from stim_gdsbp.ensemble.problem.graph import IMPOSSIBLE_COST, NONE, Graph
 from stim_gdsbp.ensemble.search.runner_up import note_changes
 from stim_gdsbp.ensemble.solvers.cycles import cheapest_cycle, forget_cycles, span
 from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed
-from stim_gdsbp.ensemble.solvers.elimination import QUEUE_LENGTH, clear_frontier, offer_items, take_nearest
+from stim_gdsbp.ensemble.solvers.elimination import clear_frontier, offer_items, take_nearest
 from stim_gdsbp.kernels.index_set import empty, include
 from stim_gdsbp.kernels.jit import inline, int64, step, uint64
 
@@ -32,16 +32,16 @@ def set_lengths(graph: Graph, gaps: Gaps, draft: Draft, part: int) -> None:
             share = -changes[column] // max(len(graph.columns.checks_of[column]), 2)
             for check in graph.columns.checks_of[column]:
                 for other in graph.columns.items_at[check]:
-                    lengths[other] = max(lengths[other] - share, 0)
+                    if lengths[other] < IMPOSSIBLE_COST:
+                        lengths[other] = max(lengths[other] - share, 0)
 
 
 @inline
 def _queue_more(graph: Graph, gaps: Gaps, most_checks: int) -> int:
     frontier, reached, count = gaps.frontier, gaps.reached, 0
     while frontier.taken < frontier.offered and reached.size < most_checks:
-        before = frontier.distance
         column = gaps.queue[uint64(count)] = take_nearest(frontier)
-        gaps.reach, count = gaps.reach + (((frontier.distance - before) % QUEUE_LENGTH) << _DISTANCE_SHIFT), count + 1
+        count += 1
         for check in graph.columns.checks_of[column]:
             if not reached.has[check]:
                 include(reached, check)
@@ -51,7 +51,7 @@ def _queue_more(graph: Graph, gaps: Gaps, most_checks: int) -> int:
 
 @step
 def find_operator(graph: Graph, gaps: Gaps, draft: Draft, part: int, place: int) -> int:
-    """Returns one of `gaps.cycles`, or NONE. Then `gaps.reach` is about the least that any can cost."""
+    """Returns one of `gaps.cycles`, or NONE. It leaves the checks that it has `reached`."""
     frontier, own = gaps.frontier, gaps.flipping[gaps.observables.starts[part] + place]
     frontier.most_doubt, frontier.doubt_shift = IMPOSSIBLE_COST - 1, _DISTANCE_SHIFT
     for column in own:
@@ -59,17 +59,14 @@ def find_operator(graph: Graph, gaps: Gaps, draft: Draft, part: int, place: int)
     offer_items(own, gaps.lengths, frontier)
     is_graph = gaps.has_only_edges[part]
     most = len(gaps.reached.has) + 1 if is_graph else gaps.settings.max_checks
-    checks, cycle, gaps.reach = _FIRST_CHECKS, NONE, 0
+    checks, cycle = _FIRST_CHECKS, NONE
+    empty(gaps.reached)
     forget_cycles(gaps.cycles, is_graph)
     while cycle == NONE and frontier.taken < frontier.offered and gaps.reached.size < most:
         count = _queue_more(graph, gaps, min(checks, most))
         span(graph, gaps.cycles, gaps.queue[:count], gaps.is_flipping, _MOST_CYCLES, draft)
         cycle, checks = int64(cheapest_cycle(gaps.cycles)), checks + checks // 4
-    if frontier.taken == frontier.offered:
-        gaps.reach = IMPOSSIBLE_COST
     for column in own:
         gaps.is_flipping[column] = 0
     clear_frontier(frontier)
-    gaps.num_reached = gaps.reached.size
-    empty(gaps.reached)
     return cycle

@@ -7,7 +7,7 @@ import numpy as np
 
 from stim_gdsbp.ensemble.estimates.pool import RANKED
 from stim_gdsbp.ensemble.problem.factoring import Factoring
-from stim_gdsbp.ensemble.problem.graph import Graph, longest, new_indices, new_integers
+from stim_gdsbp.ensemble.problem.graph import IMPOSSIBLE_COST, Graph, longest, new_indices, new_integers
 from stim_gdsbp.ensemble.problem.layout import observables_by_part
 from stim_gdsbp.ensemble.shortcut.paths import Paths, find_paths, new_paths
 from stim_gdsbp.ensemble.shortcut.sheets import lay_out_sheets
@@ -29,7 +29,7 @@ class Gaps:
     settings: GapSettings
     observables: Rows  # by part
     bits: np.ndarray  # by word and mechanism: a bit for each place that it flips
-    columns: Rows  # by part: those that are watched
+    columns: Rows  # by part: those that are watched, and closed
     paths: Paths  # with a sheet for each place
     quiet_gaps: np.ndarray  # by place and part
     has_only_edges: np.ndarray  # by part, among its watched columns
@@ -40,15 +40,19 @@ class Gaps:
     reached: IndexSet  # checks
     queue: np.ndarray
     cycles: Cycles
-    least_leads: np.ndarray  # by place, as are the next two
+    leads: np.ndarray  # by place, as are the next six: over the nearest rival
+    distances: np.ndarray  # to that rival
+    cluster_gaps: np.ndarray
+    sizes: np.ndarray  # these two are of the answer's mechanisms near the observable
+    cores: np.ndarray
     odds: np.ndarray
     shares: np.ndarray  # of the part's unknown rivals
     classes: np.ndarray  # by rival, as is the next
     rival_odds: np.ndarray
     rival_bits: np.ndarray  # of the latest
     num_rivals: int = 0
-    reach: int = 0  # how far the search for the latest operator went
-    num_reached: int = 0  # and to how many checks
+    place: int = 0  # the next whose rival is to be found
+    num_places: int = 0
 
 
 def new_gaps(factoring: Factoring, graph: Graph, settings: GapSettings) -> Gaps:
@@ -56,7 +60,8 @@ def new_gaps(factoring: Factoring, graph: Graph, settings: GapSettings) -> Gaps:
     most, links = longest(observables), factoring.links
     bits = new_integers((most + 63) // 64, graph.num_columns)
     np.bitwise_xor.at(bits, (places >> 6, flipped), np.int64(1) << (places & 63))
-    watched, sheets = np.flatnonzero(graph.is_watched), lay_out_sheets(factoring, graph, True)
+    is_usable = graph.is_watched & ~graph.is_open[: graph.num_columns]
+    watched, sheets = np.flatnonzero(is_usable), lay_out_sheets(factoring, graph, True)
     unshortened, quiet_gaps = find_paths(graph, sheets)
     part, rivals = factoring.parts[factoring.columns.first_detectors], most + RANKED
     return Gaps(
@@ -69,12 +74,16 @@ def new_gaps(factoring: Factoring, graph: Graph, settings: GapSettings) -> Gaps:
         has_only_edges=np.bincount(part[graph.is_watched & ~factoring.is_edge], minlength=len(sheets.counts)) == 0,
         flipping=grouped(observables.starts[part[flipped]] + places, flipped, len(observables.values)),
         is_flipping=new_integers(graph.num_columns),
-        lengths=np.zeros(graph.num_columns, np.int32),
+        lengths=np.full(graph.num_columns, IMPOSSIBLE_COST, np.int32),
         frontier=new_frontier(graph),
         reached=new_index_set(graph.num_checks),
         queue=new_indices(graph.num_columns),
         cycles=new_cycles(graph, settings.max_checks),
-        least_leads=np.zeros(most),
+        leads=np.zeros(most),
+        distances=new_integers(most),
+        sizes=new_integers(most),
+        cores=new_integers(most),
+        cluster_gaps=np.zeros(most),
         odds=np.zeros(most),
         shares=np.zeros(most),
         classes=new_integers(rivals),

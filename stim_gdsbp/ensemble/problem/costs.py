@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_gdsbp.ensemble.problem.factoring import Factoring
-from stim_gdsbp.ensemble.problem.graph import COST_UNIT, IMPOSSIBLE_COST, NONE, WEIGHT_SHIFT, Graph, new_indices
+from stim_gdsbp.ensemble.problem.graph import (
+    COST_UNIT,
+    IMPOSSIBLE_COST,
+    NONE,
+    WEIGHT_SHIFT,
+    WEIGHT_UNIT,
+    Graph,
+    new_indices,
+)
 from stim_gdsbp.ensemble.problem.layout import rows_of
 from stim_gdsbp.kernels.engine import grouped, indices
 from stim_gdsbp.kernels.index_set import IndexSet, empty, include, new_index_set
@@ -20,6 +28,7 @@ from stim_gdsbp.kernels.packed import Packed, Rows
 from stim_gdsbp.kernels.vectors import LANES, floats, lane_array, load, log2, store
 from stim_gdsbp.model.nodes import Nodes
 
+DECISIVE_ERRORS = 4  # an answer that ignores correlations must lead by what they are worth on so many errors
 _SQUEEZED_ABOVE = 30.0  # nats; rarer errors keep their order, but cost less than twice this
 _RARE = math.exp(-_SQUEEZED_ABOVE)
 
@@ -45,6 +54,7 @@ class Prices:
     odds: np.ndarray  # by mechanism
     representatives: np.ndarray  # by mechanism: its likeliest outcome
     model_weights: np.ndarray
+    marginal_costs: np.ndarray  # by mechanism: as in the graph, but a column has its weight
     changed: np.ndarray  # the first `num_changed` are the nodes whose priors are not the model's
     nodes: IndexSet  # these three hold what the last change touched
     mechanisms: IndexSet
@@ -55,6 +65,8 @@ class Prices:
     num_impossible: int = 0  # columns that cannot happen alone
     cheapest: int = 0  # no mechanism costs less
     model_cheapest: int = IMPOSSIBLE_COST
+    lightest: int = 0  # the same two for the marginal costs
+    model_lightest: int = IMPOSSIBLE_COST
     more_errors: float = 0.0  # than the model expects
     unseen_odds: float = 0.0  # that an outcome which no check sees has flipped an observable
 
@@ -85,6 +97,7 @@ def price(graph: Graph, outcomes: Outcomes) -> Prices:
             odds=np.zeros(count, np.float32),
             representatives=new_indices(count),
             model_weights=graph.weights,
+            marginal_costs=graph.costs.copy(),
             changed=new_indices(nodes),
             nodes=IndexSet(indices(np.arange(nodes + 1)), np.ones(nodes, bool), nodes),
             mechanisms=new_index_set(count),
@@ -93,8 +106,15 @@ def price(graph: Graph, outcomes: Outcomes) -> Prices:
         )
     )
     _price_all(Packed(graph), prices)
-    prices.model_cheapest = prices.cheapest
+    prices.model_cheapest, prices.model_lightest = prices.cheapest, prices.lightest
     return prices.current()
+
+
+def correlation_of(graph: Graph) -> float:
+    """By how many nats a typical watched column costs more alone than it weighs. Under Y-biased noise that is a lot."""
+    weights = graph.weights[graph.is_watched] / WEIGHT_UNIT
+    excess = graph.costs[: graph.num_columns][graph.is_watched] / COST_UNIT - weights
+    return float(np.average(excess, weights=np.exp(-weights))) if len(weights) else 0.0
 
 
 def copy_for_one_thread(graph: Graph, prices: Prices) -> tuple[Graph, Prices]:
@@ -180,9 +200,13 @@ def _update(graph: Graph, prices: Prices) -> None:
             odds += prices.odds[link]
         scratch[k // uint64(LANES), k % uint64(LANES)] = odds
     _take_logarithms(scratch, columns, WEIGHT_SHIFT, graph.weights)
-    prices.cheapest, prices.unseen_odds = prices.model_cheapest, 0.0
-    for k in range(uint64(mechanisms.size)):
-        prices.cheapest = min(prices.cheapest, graph.costs[mechanisms.members[k]])
+    prices.cheapest, prices.lightest, prices.unseen_odds = prices.model_cheapest, prices.model_lightest, 0.0
+    for mechanism in mechanisms.members[: mechanisms.size]:
+        prices.marginal_costs[mechanism] = graph.costs[mechanism]
+        prices.cheapest = min(prices.cheapest, graph.costs[mechanism])
+    for column in columns.members[: columns.size]:
+        prices.marginal_costs[column] = graph.weights[column] << WEIGHT_SHIFT
+        prices.lightest = min(prices.lightest, prices.marginal_costs[column])
     for outcome in prices.outcomes.unseen:
         prices.unseen_odds += odds_of(prices, outcome)
 

@@ -40,6 +40,13 @@ def components(detectors: csr_array) -> np.ndarray:
     return connected_components(joins, directed=False)[1].astype(np.int64)
 
 
+def has_way_out(factoring: Factoring) -> np.ndarray:
+    """By check: whether edges lead from it to a boundary, so that some error flips this check and no other."""
+    columns = factoring.columns
+    reached = components(columns.detectors[factoring.is_edge])
+    return np.isin(reached, reached[columns.first_detectors[columns.weights == 1]])
+
+
 def _stars(detectors: csr_array) -> np.ndarray:
     """Pairs each entry's check with the first of its row."""
     return np.column_stack([detectors.indices[detectors.indptr[row_of_entry(detectors)]], detectors.indices])

@@ -36,6 +36,7 @@ class Parts(NamedTuple):
     firsts: np.ndarray  # a check of each
     is_graph: np.ndarray  # all its checks are graphlike
     has_observables: np.ndarray
+    is_separable: np.ndarray  # its watched sectors can be decoded alone, since the others have errors for any syndrome
     usual_checks: np.ndarray  # the mean number in a column
     bundles: np.ndarray  # rows of bits over the checks, each for some parts that fit in the CPU's cache together
 
@@ -54,6 +55,7 @@ class Graph(NamedTuple):
     near: Rows  # by check: those with which it shares a column
     is_graphlike: np.ndarray  # by check: nearly all of its sector's errors are edges. The rest lead back to it.
     is_watched: np.ndarray  # by column: it reaches a sector with observables, or its part has none
+    is_watched_check: np.ndarray
     is_open: np.ndarray  # by mechanism: it also flips checks beyond the end of a window
     classes: np.ndarray  # by mechanism: a linear hash of the observables that it flips
     salts: np.ndarray  # by column: random numbers

@@ -42,6 +42,12 @@ def present_group(sites: Sites) -> np.ndarray:
     return sites.checks[sites.first : sites.stops[sites.first]]
 
 
+@view
+def cheapened_checks(prices: Prices, sites: Sites) -> np.ndarray:
+    """Among these are the present group's checks at which the shot's own priors have made a column lighter."""
+    return sites.checks[sites.first : sites.stops[sites.first] if prices.num_changed else sites.first]
+
+
 @inline
 def _add_site(sites: Sites, check: int) -> None:
     if not (sites.words[check >> 6] >> (check & 63)) & 1:

@@ -194,14 +194,14 @@ def enter_forced(graph: Graph, forcing: Forcing, legs: Legs, ranking: Ranking, d
 
 
 @inline
-def _queue_erased(graph: Graph, forcing: Forcing, region: Region, cheap: int) -> int:
+def _queue_cheap(graph: Graph, forcing: Forcing, region: Region, cheap: int, saving: int) -> int:
     """Queues the region's cheap mechanisms, if any is a link with a dear column. Returns their number."""
     count, is_needed = 0, False
     for place in range(uint64(region.num_links)):
         link = forcing.queue[uint64(count)] = region.links[place, 2]
         if graph.costs[link] <= cheap:
             ends, count = graph.columns_of[link], count + 1
-            is_needed |= max(graph.costs[ends[0]], graph.costs[ends[1]]) > 2 * cheap
+            is_needed |= max(graph.costs[ends[0]], graph.costs[ends[1]]) > graph.costs[link] + saving
     for place in range(uint64(region.num_columns * is_needed)):
         column = forcing.queue[uint64(count)] = region.columns[place]
         count += graph.costs[column] <= cheap
@@ -209,9 +209,11 @@ def _queue_erased(graph: Graph, forcing: Forcing, region: Region, cheap: int) ->
 
 
 @step
-def enter_erased(graph: Graph, forcing: Forcing, region: Region, ranking: Ranking, draft: Draft, cheap: int) -> None:
+def enter_linked(
+    graph: Graph, forcing: Forcing, region: Region, ranking: Ranking, draft: Draft, cheap: int, saving: int
+) -> None:
     """Looks for a logical operator among whole mechanisms. Columns hide one whose cheap links cancel in a column."""
-    cycles, queue = forcing.cycles, forcing.queue[: _queue_erased(graph, forcing, region, cheap)]
+    cycles, queue = forcing.cycles, forcing.queue[: _queue_cheap(graph, forcing, region, cheap, saving)]
     if not len(queue):
         return
     for mechanism in queue:

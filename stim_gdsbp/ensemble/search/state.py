@@ -8,12 +8,18 @@ import numpy as np
 
 from stim_gdsbp.ensemble.bp.legs import Legs, LegSettings, new_legs
 from stim_gdsbp.ensemble.problem.graph import NONE, Graph, new_indices
+from stim_gdsbp.ensemble.rating.evidence import Notes, new_notes
+from stim_gdsbp.ensemble.rating.formula import Weights
+from stim_gdsbp.ensemble.rating.quiet import Quiet
+from stim_gdsbp.ensemble.rating.weights import WEIGHTS
 from stim_gdsbp.ensemble.search.completion import Completion, CompletionSettings, new_completion
-from stim_gdsbp.ensemble.search.quiet import Quiet
 from stim_gdsbp.ensemble.search.runner_up import Forcing, ForcingSettings, new_forcing
 from stim_gdsbp.ensemble.solvers.draft import Draft, new_draft
 from stim_gdsbp.ensemble.solvers.lookup import Lookup, new_lookup
 from stim_gdsbp.kernels.jit import view
+
+# What a search takes in: all of its group, or with correlations left out, its watched sectors or its others.
+WHOLE, WATCHED, UNWATCHED = range(3)
 
 
 class SearchSettings(NamedTuple):
@@ -31,22 +37,15 @@ class SearchSettings(NamedTuple):
     faults_per_cancellation: int = 2  # the estimate there may have a cancellation for so many more in that operator
     forced_steps: int = 3  # the first steps, which end by forcing another class; one more for a chain
     slack: float = 15.0  # the lookup lists rivals up to this much dearer
-    trusts_lookup: bool = True  # an estimate that the lookup proves cheapest needs no legs
     small_work: int = 1 << 14  # mechanisms that the proof may try
     chain_fraction: float = 0.62  # an estimate is a chain if there are fewer defects than this for each of its flips
     dense_fraction: float = 0.1  # a region is dense if its columns flip this much of its checks
     least_work: int = 1 << 11  # mechanisms that the lookup may try on either, doubled for each check that cancels
     most_work: int = 1 << 22
 
-    # The search ends once the best estimate has stood for as many steps as these add up to.
-    min_steps: float = 1.0  # for every shot
-    dissent_steps: float = 4.0  # times the fraction of the legs that ended in another class, or in none
-    close_steps: float = 7.0  # for a tie
-    close_scale: float = 3.0  # they fall by a factor of e with each such lead
-    many_errors: float = 8.0  # those two count in full from this size of estimate
-    chain_steps: float = 4.0  # for a chain, whose middle lies far from any defect
-    unconverged_steps: float = 2.0  # at least, on a hypergraph where no leg has converged, as forcing can miss there
-    most_unconfirmed: float = 0.05  # and once a few legs have ended in its class
+    price: float = 2e-3  # a step is taken if it could remove this much risk
+    discount: float = 0.12  # the price falls by this power of the model's protection
+    reversible: float = 0.1  # the share of a known rival's odds that more steps could remove
     max_steps: int = 30  # in all
 
 
@@ -60,8 +59,14 @@ class Search:
     draft: Draft
     defects: np.ndarray
     quiet: Quiet
+    notes: Notes
+    weights: Weights
+    correlation: float  # as `correlation_of` gives it
     num_defects: int = 0
     part: int = 0
+    scope: int = WHOLE
+    cheapest: int = 0  # no mechanism costs less
+    is_complete: bool = False  # its region has all the detours that the estimate calls for
     has_observables: bool = False
     is_graph: bool = False  # but for rare hyperedges, which so far do not seem to matter
     most_cancelled: int = NONE  # in a narrow region, if the next step is to try one
@@ -73,7 +78,7 @@ class Search:
     has_looked: bool = False  # deeper than pairs
 
 
-def new_search(graph: Graph, quiet: Quiet, settings: SearchSettings) -> Search:
+def new_search(graph: Graph, quiet: Quiet, settings: SearchSettings, correlation: float) -> Search:
     return Search(
         settings=settings,
         legs=new_legs(graph, settings.legs, settings.seed),
@@ -83,6 +88,9 @@ def new_search(graph: Graph, quiet: Quiet, settings: SearchSettings) -> Search:
         draft=new_draft(graph),
         defects=new_indices(graph.num_checks),
         quiet=copy.deepcopy(quiet),
+        notes=new_notes(),
+        weights=WEIGHTS,
+        correlation=correlation,
     )
 
 

@@ -1,9 +1,12 @@
-"""When a search ends."""
+"""A search goes on while the risk that another step could remove is worth that step's price."""
 
 import math
 
-from stim_gdsbp.ensemble.estimates.ranking import Ranking, least_lead
+from stim_gdsbp.ensemble.estimates.ranking import Ranking
+from stim_gdsbp.ensemble.problem.costs import DECISIVE_ERRORS
 from stim_gdsbp.ensemble.problem.graph import COST_UNIT, NONE
+from stim_gdsbp.ensemble.rating.formula import odds_found, odds_of_error, odds_unseen
+from stim_gdsbp.ensemble.rating.quiet import protection_of
 from stim_gdsbp.ensemble.search.state import Search
 from stim_gdsbp.kernels.jit import inline
 
@@ -19,35 +22,28 @@ def note_standing(search: Search, ranking: Ranking) -> None:
 
 
 @inline
-def _dissent(search: Search, ranking: Ranking) -> float:
-    return 1 - ranking.votes[ranking.best] / max(search.completion.tried, 1)
+def _price(search: Search) -> float:
+    """It is lower where errors are rarer, or stopping would put a floor under them."""
+    return search.settings.price * math.exp(-search.settings.discount * protection_of(search.quiet, search.part))
 
 
 @inline
-def odds_unconfirmed(search: Search, ranking: Ranking) -> float:
-    """The chance that as many legs again would all miss the best class, unless the lookup found it.
-
-    Legs that are lost end in a different class each, and the cheapest of those can lead the others by far.
-    """
-    is_looked_up = ranking.pool.sizes[ranking.best] <= search.depth
-    return 0.0 if is_looked_up or not search.legs.steps else _dissent(search, ranking) ** float(search.completion.tried)
-
-
-@inline
-def is_confirmed(search: Search, ranking: Ranking) -> bool:
-    return odds_unconfirmed(search, ranking) <= search.settings.most_unconfirmed
+def is_done(search: Search) -> bool:
+    """Each step that leaves the best estimate standing makes it less likely that the next will change anything."""
+    settings, evidence = search.settings, search.notes.present[0]
+    found, unseen = odds_found(evidence, search.weights.blur), odds_unseen(evidence, search.weights)
+    removable = (min(unseen, 1) + settings.reversible * min(found, 1)) / (1 + search.standing) ** 2
+    return removable <= _price(search) or search.legs.steps >= settings.max_steps
 
 
 @inline
-def is_done(search: Search, ranking: Ranking) -> bool:
-    settings = search.settings
-    dissent = _dissent(search, ranking)
-    closeness = math.exp(-least_lead(ranking, math.inf) / settings.close_scale)
-    size = min(ranking.pool.sizes[ranking.best] / settings.many_errors, 1)
-    needed = settings.min_steps + size * (settings.dissent_steps * dissent + settings.close_steps * closeness)
-    if search.is_chain:
-        needed += settings.chain_steps
-    if not search.is_graph and not search.completion.converged:
-        needed = max(needed, settings.unconverged_steps)
-    has_stood = search.standing + 1 >= round(needed)
-    return search.legs.steps >= settings.max_steps or (has_stood and is_confirmed(search, ranking))
+def is_seldom_in_doubt(search: Search, part: int) -> bool:
+    """Whether the part's usual risk is about the price or less, so that its watched sectors are worth trying alone."""
+    return math.exp(-protection_of(search.quiet, part) / 2) < 2 * search.settings.price
+
+
+@inline
+def needs_correlations(search: Search) -> bool:
+    """After a search of the watched sectors alone. The others could remove all of its risk."""
+    allowed = min(_price(search), math.exp(-DECISIVE_ERRORS * search.correlation))
+    return odds_of_error(search.notes.present[0], search.weights) > allowed or not search.is_complete

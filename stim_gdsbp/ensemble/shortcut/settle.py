@@ -1,6 +1,5 @@
 """Grows clusters from a group's defects, and takes their answer if they leave a wide gap."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,11 +8,11 @@ import numpy as np
 from stim_gdsbp.ensemble.estimates.moves import descend
 from stim_gdsbp.ensemble.estimates.pool import add, clear, is_possible
 from stim_gdsbp.ensemble.estimates.ranking import Ranking, enter_draft
-from stim_gdsbp.ensemble.problem.costs import Prices
+from stim_gdsbp.ensemble.problem.costs import DECISIVE_ERRORS, Prices
 from stim_gdsbp.ensemble.problem.factoring import Factoring
 from stim_gdsbp.ensemble.problem.graph import NONE, WEIGHT_UNIT, Graph, new_indices
 from stim_gdsbp.ensemble.problem.layout import checks_that_share
-from stim_gdsbp.ensemble.problem.sites import Sites, present_group
+from stim_gdsbp.ensemble.problem.sites import Sites, cheapened_checks, present_group
 from stim_gdsbp.ensemble.shortcut.paths import FAR, Paths, cluster_gap, find_paths, flip_across_gap, new_paths, restore
 from stim_gdsbp.ensemble.shortcut.sheets import Sheets, lay_out_sheets
 from stim_gdsbp.ensemble.shortcut.splitting import Groups, new_groups, split
@@ -36,10 +35,7 @@ class ShortcutSettings(NamedTuple):
     safe_gap: float = 6.0  # a group with at least this cluster gap needs no search
     safe_gap_fraction: float = 0.15  # plus this much of the lightest logical operator, as larger codes fail less
     largest_gap: float = 12.0  # gaps are worked out up to this, or up to the safe gap
-    beyond_gap: float = 6.0  # a gap that is too large to work out counts as this much more
     most_fired: float = 0.08  # of a part's checks; beyond that its clusters reach across it
-    sharpness: float = 0.85  # the log-odds of being right, for each nat of the gap
-    polishes: bool = True  # a settled estimate takes the moves that save cost, which change no prediction
 
 
 class Survey(NamedTuple):
@@ -64,9 +60,9 @@ class Shortcut:
     safe_gaps: np.ndarray  # by part, as is the next
     most_defects: np.ndarray
     key: int = 0  # of the last group's defects
-    gap: int = 0  # of the last group, or 0 if its part has none
+    gap: int = 0  # of the last group, if its part has one
     doubted: int = 0  # it is to be split around the gaps below this
-    odds: float = 0.0  # that the last group which was settled is wrong
+    is_gap_wider: bool = False  # than we have worked out
 
 
 def survey(factoring: Factoring, graph: Graph) -> Survey:
@@ -87,10 +83,11 @@ def has_wide_gaps(graph: Graph, known: Survey, settings: ShortcutSettings) -> bo
     return bool(is_wide[graph.parts.has_observables].all())
 
 
-def new_shortcut(graph: Graph, known: Survey, settings: ShortcutSettings) -> Shortcut:
+def new_shortcut(graph: Graph, known: Survey, settings: ShortcutSettings, correlation: float) -> Shortcut:
     safe = settings.safe_gap * WEIGHT_UNIT + settings.safe_gap_fraction * np.minimum(known.lightest, _LARGEST_LOGICAL)
     # A rare column that was taken apart must not make every shot unsafe.
     safe = np.where(known.lightest >= safe, np.minimum(safe, known.quiet_gaps), safe)
+    safe = np.maximum(safe, DECISIVE_ERRORS * correlation * WEIGHT_UNIT)
     is_hopeless = known.quiet_gaps < np.maximum(safe, settings.safe_gap * WEIGHT_UNIT)
     most_defects = settings.most_fired * np.bincount(graph.parts.of_check)
     return Shortcut(
@@ -149,26 +146,23 @@ def _judge(graph: Graph, shortcut: Shortcut, prices: Prices, sites: Sites, may_s
     shortcut.doubted = 0
     if may_split and safe <= most and not paths.sheets.has_loops[part]:
         shortcut.doubted = min(safe + _SPLIT_MARGIN, most)
-    cheapened = group[: len(group) if prices.num_changed else 0]
     for sheet in range(paths.sheets.counts[part] - 1, -1, -1):
         restore(paths)
         paths.sheet = sheet
-        gap = cluster_gap(graph, clusters, paths, cheapened, gap, shortcut.doubted)
-    shortcut.gap = gap
+        gap = cluster_gap(graph, clusters, paths, cheapened_checks(prices, sites), gap, shortcut.doubted)
+    shortcut.gap, shortcut.is_gap_wider = gap, gap == widest
     if gap >= safe and not _one_fault_disagrees(graph, shortcut.draft, shortcut.key):
-        shortcut.odds = math.exp(
-            -settings.sharpness * (gap / WEIGHT_UNIT + (settings.beyond_gap if gap == widest else 0))
-        )
         return SETTLED
     return SPLIT if gap < min(safe, shortcut.doubted) else UNSAFE
 
 
 @inline
-def _count_defects(sites: Sites) -> int:
-    count = 0
-    for check in present_group(sites):
+def is_sparse(graph: Graph, shortcut: Shortcut, sites: Sites) -> bool:
+    """Whether the present group has so few defects that its watched sectors alone may well decide it."""
+    count, group = 0, present_group(sites)
+    for check in group:
         count += not sites.calm.has[check]
-    return count
+    return count <= shortcut.most_defects[graph.parts.of_check[group[0]]]
 
 
 @step
@@ -181,8 +175,6 @@ def write_out(graph: Graph, shortcut: Shortcut, sites: Sites, ranking: Ranking, 
     if ranking.best == NONE and is_whole:
         grow(graph, graph.weights, shortcut.clusters, draft, present_group(sites))
         enter_draft(graph, ranking, draft)
-        if shortcut.settings.polishes:
-            descend(graph, ranking.pool, ranking.moves, ranking.best, NONE, 0)
     elif ranking.best == NONE:
         ranking.best = 0
         clear(ranking.pool, 0)
@@ -202,8 +194,6 @@ def try_shortcut(
     """
     draft, clusters, paths, group = shortcut.draft, shortcut.clusters, shortcut.paths, present_group(sites)
     part, outcome, paths.meeting[0] = graph.parts.of_check[group[0]], UNSAFE, NONE
-    if _count_defects(sites) > shortcut.most_defects[part]:
-        return outcome
     is_mended = grow_watched(graph, shortcut, sites)
     if is_mended and paths.sheets.counts[part]:
         outcome = _judge(graph, shortcut, prices, sites, may_split)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from stim_gdsbp.ensemble.problem.factoring import Factoring, components
+from stim_gdsbp.ensemble.problem.factoring import Factoring, has_way_out
 from stim_gdsbp.ensemble.problem.graph import NONE, Graph
 from stim_gdsbp.ensemble.problem.layout import observables_by_part
 from stim_gdsbp.kernels.engine import indices
@@ -121,7 +121,7 @@ def lay_out_sheets(factoring: Factoring, graph: Graph, is_by_observable: bool) -
     """On request, the parts with no loops get a sheet for each observable, and the others none."""
     columns, part, sector = factoring.columns, factoring.parts, factoring.sectors
     classes, has_gap = graph.classes[: len(columns)], graph.parts.is_graph & graph.parts.has_observables
-    is_watched = np.isin(sector, sector[columns.first_detectors[(classes != 0) & ~graph.is_open[: len(columns)]]])
+    is_watched = graph.is_watched_check
     edges = _Edges(factoring, graph, has_gap[part], is_watched)
     flips = edges.flips(classes)
     has_loops = np.bincount(part[edges.here[edges.cut(flips)]], minlength=len(has_gap)) > 0
@@ -142,8 +142,6 @@ def lay_out_sheets(factoring: Factoring, graph: Graph, is_by_observable: bool) -
         for sheet, own in enumerate(_with_short_cuts(edges, by_sheet)):
             sources[sheet] = edges.sources(own)
     by_sheet[0] ^= flips * ~is_apart[part[edges.here]]
-    reached = components(columns.detectors[factoring.is_edge])
-    has_no_way_out = ~np.isin(reached, reached[columns.first_detectors[columns.weights == 1]])
-    is_grown = (counts > 0)[part] & (is_watched | np.isin(sector, sector[has_no_way_out]))
+    is_grown = (counts > 0)[part] & (is_watched | np.isin(sector, sector[~has_way_out(factoring)]))
     by_sheet = by_sheet.astype(np.int32)  # half of a class's hash is plenty, and leaves more room in the cache
     return Sheets(indices(edges.there), edges.halvings, by_sheet, sources, counts.astype(np.int64), has_loops, is_grown)

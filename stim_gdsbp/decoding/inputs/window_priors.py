@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from stim_gdsbp.decoding.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.inputs.own_priors import OwnProbabilities
 from stim_gdsbp.model.symptoms import row_of_entry
 
 

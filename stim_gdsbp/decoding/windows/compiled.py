@@ -6,8 +6,8 @@ from typing import NamedTuple, NoReturn, cast
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from stim_gdsbp.decoding.sliding import FRESH_TALLY, WORDS_AT_ONCE, Legend, Route, Slider, slide
-from stim_gdsbp.decoding.whole import WholeDecoder
+from stim_gdsbp.decoding.whole.decoder import WholeDecoder
+from stim_gdsbp.decoding.windows.kernels import FRESH_TALLY, WORDS_AT_ONCE, Legend, Route, Slider, slide
 from stim_gdsbp.ensemble.engine import SHARED_PRIORS, EnsembleEngine
 from stim_gdsbp.ensemble.scheduler import FINISHED, run_batch
 from stim_gdsbp.kernels.engine import check_stop, indices
@@ -28,6 +28,7 @@ class Stretch(NamedTuple):
     tallies: np.ndarray
     origin: int  # the position of the first bit
     errors: list[np.ndarray] | None  # to be extended with rows (shot, instruction)
+    doubts: np.ndarray | None = None  # beside `flips`, for gaps: the probability that each is wrong
 
 
 def new_stretch(events: np.ndarray, num_observables: int, origin: int, wants_errors: bool) -> Stretch:
@@ -119,7 +120,7 @@ class CompiledSlide:
             spare = self._spares.pop()
         except IndexError:
             spare = self._new_slider()
-        (slider, written, workspaces), (events, flips, tallies, origin, errors) = spare, stretch
+        (slider, written, workspaces), (events, flips, tallies, origin, errors, _) = spare, stretch
         while True:
             status, cut, count = slide(slider, events, flips, tallies, origin, first, stop)
             if errors is not None:

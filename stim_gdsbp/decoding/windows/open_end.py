@@ -8,10 +8,10 @@ import numpy as np
 import stim
 
 from stim_gdsbp.decoding.algorithms import Window
-from stim_gdsbp.decoding.impossible import level_of_the_user
-from stim_gdsbp.decoding.timelines import Clock
-from stim_gdsbp.decoding.window_priors import WindowPriors
-from stim_gdsbp.decoding.windowed import WindowedDecoder
+from stim_gdsbp.decoding.inputs.window_priors import WindowPriors
+from stim_gdsbp.decoding.whole.impossible import level_of_the_user
+from stim_gdsbp.decoding.windows.decoder import WindowedDecoder
+from stim_gdsbp.decoding.windows.timelines import Clock
 from stim_gdsbp.model.dem import Block, Errors, FoldedModel
 from stim_gdsbp.model.endings import Endless, UnevenEnd, same_errors
 from stim_gdsbp.model.windows import Timeline

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stim_gdsbp.decoding.shots import as_array
+from stim_gdsbp.decoding.inputs.shots import as_array
 
 _BOOL, _BYTE = np.dtype(bool), np.dtype(np.uint8)
 

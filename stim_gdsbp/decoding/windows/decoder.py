@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
-from stim_gdsbp.decoding.impossible import Alarm, alarm_for_shots
-from stim_gdsbp.decoding.mismatch import Mismatch
-from stim_gdsbp.decoding.own_priors import OwnProbabilities
-from stim_gdsbp.decoding.slider import CompiledSlide, Stretch, lay_out_route, new_stretch
-from stim_gdsbp.decoding.sliding import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
-from stim_gdsbp.decoding.whole import Answers, AsWindow, Explanation, Request, WholeDecoder, concatenate
-from stim_gdsbp.decoding.window_priors import WindowPriors
+from stim_gdsbp.decoding.inputs.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.inputs.window_priors import WindowPriors
+from stim_gdsbp.decoding.whole.decoder import Answers, AsWindow, Explanation, Request, WholeDecoder, joined
+from stim_gdsbp.decoding.whole.impossible import Alarm, alarm_for_shots
+from stim_gdsbp.decoding.whole.mismatch import Mismatch
+from stim_gdsbp.decoding.windows.compiled import CompiledSlide, Stretch, lay_out_route, new_stretch
+from stim_gdsbp.decoding.windows.kernels import CONFIDENCE, ERROR_PROBABILITY, FAILURES, ITERATIONS, commit_window
 from stim_gdsbp.kernels.engine import Engine, check_stop
 from stim_gdsbp.kernels.packed import Packed
 from stim_gdsbp.model.matrix import matrix_of
@@ -76,15 +76,16 @@ class WindowedDecoder:
         has_failed: bool = False,
     ) -> None:
         """Decodes and commits the windows from `first` up to `stop`. `has_failed` speaks of the earlier ones."""
-        if priors is None and self._compiled is not None:
-            self._slide_compiled(self._compiled, stretch, first, stop, cancel)
+        compiled = self._compiled if stretch.doubts is None else None
+        if priors is None and compiled is not None:
+            self._slide_compiled(compiled, stretch, first, stop, cancel)
             return
         for window in range(first, stop):
             check_stop(cancel)
             place = self.timeline.place(window)
             own = priors.of_instructions(place.cut.instructions + place.instruction_offset) if priors else None
-            if own is None and self._compiled is not None:
-                self._slide_compiled(self._compiled, stretch, window, window + 1, cancel)
+            if own is None and compiled is not None:
+                self._slide_compiled(compiled, stretch, window, window + 1, cancel)
             else:
                 self._step(stretch, place, own, cancel, has_failed)
 
@@ -105,7 +106,9 @@ class WindowedDecoder:
     ) -> None:
         cut, decoder = place.cut, self._decoder_of(place.cut)
         syndromes = _syndromes(stretch, place.start, len(cut.detectors))
-        answers, shots, errors = decoder.explain(syndromes, own, Request(stop=cancel))
+        answers, shots, errors = decoder.explain(syndromes, own, Request(stop=cancel, gaps=stretch.doubts is not None))
+        if stretch.doubts is not None:
+            stretch.doubts[:] += answers.flip_probabilities * (1 - 2 * stretch.doubts)  # two wrongs make a right
         # A window that did not converge can leave the next an impossible syndrome, though the shot is possible.
         is_first_failure = ~answers.converged & (stretch.tallies[:, FAILURES] == 0) & (not has_failed)
         if not self._alarm.has_sounded and decoder.any_impossible(syndromes, own, is_first_failure):
@@ -146,6 +149,8 @@ class WindowedDecoder:
         for start in range(0, max(len(shots), 1), _SHOTS_PER_PASS):
             rows = slice(start, start + _SHOTS_PER_PASS)
             stretch = self._stretch_of(shots[rows], wants_errors)
+            if request.gaps:
+                stretch = stretch._replace(doubts=np.zeros(stretch.flips.shape))
             priors = WindowPriors.of(own.of_shots(rows)) if own else None
             self.slide(stretch, 0, self.timeline.num_windows if len(shots) else 0, priors, request.stop)
             tallies, nothing = stretch.tallies.T.copy(), np.zeros((len(stretch.events), 0))
@@ -155,15 +160,16 @@ class WindowedDecoder:
                 iterations=tallies[ITERATIONS].astype(np.int64),
                 confidences=tallies[CONFIDENCE],
                 error_probabilities=tallies[ERROR_PROBABILITY],
-                **dict.fromkeys(("weights", "alphas", "estimates", "posteriors", "flip_probabilities"), nothing),
+                flip_probabilities=nothing if stretch.doubts is None else stretch.doubts,
+                **dict.fromkeys(("weights", "alphas", "estimates", "posteriors"), nothing),
             )
             errors = np.concatenate([np.zeros((0, 2), np.int64), *(stretch.errors or [])])
             errors = errors[np.lexsort(errors.T[::-1])]
             yield Explanation(answers, errors[:, 0] + start, errors[:, 1])
 
     def decode(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Answers:
-        return concatenate([part.answers for part in self._passes(shots, own, request, False)])
+        return joined((part.answers for part in self._passes(shots, own, request, False)), len(shots))
 
     def explain(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Explanation:
         answers, rows, instructions = zip(*self._passes(shots, own, request, True))
-        return Explanation(concatenate(list(answers)), np.concatenate(rows), np.concatenate(instructions))
+        return Explanation(joined(answers, len(shots)), np.concatenate(rows), np.concatenate(instructions))

@@ -2,18 +2,20 @@
 
 import hashlib
 import threading
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stim_gdsbp.decoding.algorithms import MBP, Algorithm, Ensemble
-from stim_gdsbp.decoding.impossible import Verdicts, alarm_for_shots
-from stim_gdsbp.decoding.mismatch import LIKELY, Mismatch
-from stim_gdsbp.decoding.own_priors import OwnProbabilities
-from stim_gdsbp.decoding.priors import Priors, weigh
-from stim_gdsbp.decoding.shots import bits_at
+from stim_gdsbp.decoding.inputs.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.inputs.priors import Priors, weigh
+from stim_gdsbp.decoding.inputs.shots import bits_at
+from stim_gdsbp.decoding.whole.impossible import Verdicts, alarm_for_shots
+from stim_gdsbp.decoding.whole.mismatch import LIKELY, Mismatch
 from stim_gdsbp.ensemble.engine import EnsembleEngine
+from stim_gdsbp.ensemble.projected import engine_for
 from stim_gdsbp.ensemble.settings import settings_for
 from stim_gdsbp.kernels.engine import Engine, check_stop, in_full
 from stim_gdsbp.mbp.engine import MBPEngine
@@ -46,8 +48,8 @@ class Answers(NamedTuple):
     alphas: np.ndarray
     estimates: np.ndarray
     posteriors: np.ndarray
-    error_probabilities: np.ndarray = np.zeros(0)  # the defaults are for old pickles
-    flip_probabilities: np.ndarray = np.zeros((0, 0))  # that each observable is wrong
+    error_probabilities: np.ndarray
+    flip_probabilities: np.ndarray  # that each observable is wrong
 
 
 class Explanation(NamedTuple):
@@ -65,15 +67,29 @@ class AsWindow(NamedTuple):
     preferences: np.ndarray | None  # as in `Problem`
 
 
-def concatenate(parts: list[Answers]) -> Answers:
-    return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts)))
+def joined(parts: Iterable[Answers], num_shots: int) -> Answers:
+    """Takes the parts one at a time, so that memory follows the size of the result."""
+    whole, start = None, 0
+    for part in parts:
+        count = len(part.converged)
+        if whole is None:
+            if count == num_shots:
+                whole = part
+                continue
+            whole = Answers(*(np.empty((num_shots, *field.shape[1:]), field.dtype) for field in part))
+        for field, values in zip(whole, part):
+            field[start : start + count] = values
+        start += count
+    assert whole is not None
+    return whole
 
 
 def _engine_for(algorithm: Algorithm, matrix: GDSMatrix, priors: np.ndarray, window: AsWindow | None) -> Engine:
     if isinstance(algorithm, Ensemble):
         settings = settings_for(algorithm.preset, float(algorithm.effort), algorithm.seed)
-        open_errors, num_due = (window.open_errors, window.num_due) if window else (None, None)
-        return EnsembleEngine(matrix, settings, priors, open_errors, num_due)
+        if window is None:
+            return engine_for(matrix, settings, priors)
+        return EnsembleEngine(matrix, settings, priors, window.open_errors, window.num_due)
     is_whole_model = nodes_of(matrix).origin is not None and window is None
     return MBPEngine(
         matrix,
@@ -130,13 +146,12 @@ class WholeDecoder:
     def decode(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Answers:
         by_node = request.estimates or (own is not None and own.dense is not None)
         by_node |= isinstance(self.engine, MBPEngine) and (own is not None or len(self._heralds) > 0)
-        parts = []
-        for chunk in self._chunks(len(shots), by_node):
-            if own is None:
-                parts.append(self._decode_quiet_shots_once(shots[chunk], request))
-            else:
-                parts.append(self._decode_chunk(shots[chunk], own.of_shots(chunk), request))
-        answers = concatenate(parts)
+        chunks = self._chunks(len(shots), by_node)
+        if own is None:
+            parts = (self._decode_quiet_shots_once(shots[chunk], request) for chunk in chunks)
+        else:
+            parts = (self._decode_chunk(shots[chunk], own.of_shots(chunk), request) for chunk in chunks)
+        answers = joined(parts, len(shots))
         if self._alarm and not self._alarm.has_sounded and self.any_impossible(shots, own, ~answers.converged):
             self._alarm.sound()
         return answers
@@ -160,9 +175,9 @@ class WholeDecoder:
         kind = request._replace(stop=None)
         if kind not in self._quiet_answer:
             self._quiet_answer[kind] = self._decode_chunk(np.zeros_like(shots[:1]), None, request)
-        both = concatenate([self._quiet_answer[kind], self._decode_chunk(shots[is_loud], None, request)])
+        both = zip(self._quiet_answer[kind], self._decode_chunk(shots[is_loud], None, request))
         rows = np.cumsum(is_loud) * is_loud
-        return Answers(*(field[rows] for field in both))
+        return Answers(*(np.concatenate(fields)[rows] for fields in both))
 
     def _decode_chunk(self, shots: np.ndarray, own: OwnProbabilities | None, request: Request) -> Answers:
         check_stop(request.stop)
@@ -203,7 +218,7 @@ class WholeDecoder:
             parts.append(answers._replace(estimates=answers.estimates[:, :0].copy()))
             rows.append(found[0] + chunk.start)
             instructions.append(found[1])
-        return Explanation(concatenate(parts), np.concatenate(rows), np.concatenate(instructions))
+        return Explanation(joined(parts, len(shots)), np.concatenate(rows), np.concatenate(instructions))
 
     @cached_property
     def explainer(self) -> Explainer:

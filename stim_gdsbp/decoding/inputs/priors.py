@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from stim_gdsbp.decoding.own_priors import OwnProbabilities
+from stim_gdsbp.decoding.inputs.own_priors import OwnProbabilities
 from stim_gdsbp.kernels.engine import Changes, grouped, in_full, indices
 from stim_gdsbp.kernels.index_set import new_index_set
 from stim_gdsbp.kernels.packed import Packed

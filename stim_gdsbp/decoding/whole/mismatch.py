@@ -5,8 +5,8 @@ Some tools write probabilities that hold only once a herald has fired. Read as S
 
 import numpy as np
 
-from stim_gdsbp.decoding.impossible import Alarm
-from stim_gdsbp.decoding.shots import bits_at
+from stim_gdsbp.decoding.inputs.shots import bits_at
+from stim_gdsbp.decoding.whole.impossible import Alarm
 from stim_gdsbp.model.dem import Errors
 
 LIKELY = 0.1  # a model with no error as likely as this is not looked at

@@ -8,7 +8,7 @@ import stim
 
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import MOST_ROUNDS, Window
-from stim_gdsbp.decoding.impossible import level_of_the_user
+from stim_gdsbp.decoding.whole.impossible import level_of_the_user
 from stim_gdsbp.model.dem import Block, Errors, FoldedModel
 from stim_gdsbp.model.rounds import NoTimes, rounds_by_order, times_from_coordinates
 from stim_gdsbp.model.window_size import Chains

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble
-from stim_gdsbp.decoding.shots import unpack
+from stim_gdsbp.decoding.inputs.shots import unpack
 from stim_gdsbp.model.matrix import GDSMatrix, nodes_of
 from stim_gdsbp.model.parities import even_sets
 

@@ -1,0 +1,1 @@
+"""Checks what users give, and turns their probabilities into priors."""

@@ -1,0 +1,1 @@
+"""Decodes a long history a few rounds at a time."""

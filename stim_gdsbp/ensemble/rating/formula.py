@@ -1,0 +1,83 @@
+"""The odds that an answer is wrong are those of the rivals that were found, plus those of a rival that was not.
+
+The logarithm of the second is a weighted sum of a few terms. The plain functions also take arrays of evidence, so that
+benchmarks/rating.py fits the very formula that the kernels use.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stim_gdsbp.ensemble.rating.evidence import CLUSTERS, LOOKUP, Evidence
+from stim_gdsbp.kernels.jit import inline, step
+
+MOST_UNSEEN = 3.0  # log-odds
+_LONGEST_LEAD = 30.0
+
+
+class Weights(NamedTuple):
+    blur: float
+    clusters: np.ndarray
+    lookup: np.ndarray
+    legs: np.ndarray
+
+
+def odds_of_rivals(evidence: Evidence, blur: float) -> Any:
+    """A lead is less sure the more mechanisms two estimates differ in, as neither is quite the best of its class."""
+    softened = evidence.rivals ** (1 / np.sqrt(1 + blur * np.maximum(evidence.distance - 2, 0)))
+    return np.maximum(softened, np.exp(evidence.crowding))
+
+
+def terms_of_clusters(evidence: Evidence) -> tuple[Any, ...]:
+    return 1.0, evidence.gap, evidence.is_gap_wider
+
+
+def terms_of_lookup(evidence: Evidence) -> tuple[Any, ...]:
+    least_lead = np.maximum(-evidence.quiet - 2 * evidence.cost, evidence.beyond_lookup)
+    return 1.0, least_lead, np.log1p(evidence.weight), evidence.density, evidence.is_sought
+
+
+def terms_of_legs(evidence: Evidence) -> tuple[Any, ...]:
+    lead = np.minimum(evidence.lead, _LONGEST_LEAD)
+    return (
+        1.0,
+        np.sqrt(lead),
+        np.minimum(lead / (evidence.weight + 1), 1.5),  # a rival that is a whole operator away says little
+        np.log1p(evidence.votes),
+        np.log1p(evidence.converged),
+        np.log1p(evidence.mechanisms),
+        np.log1p(evidence.region),
+        np.log1p(evidence.core),
+        np.log1p(np.maximum(evidence.weight - 2 * evidence.core, 0)),  # a rival needs half of an operator
+        evidence.density,
+        evidence.correlation**2,
+        evidence.is_sought,
+    )
+
+
+odds_found = inline(odds_of_rivals)
+_of_clusters, _of_lookup, _of_legs = map(inline, (terms_of_clusters, terms_of_lookup, terms_of_legs))
+
+
+@inline
+def _weigh(terms: tuple[float, ...], weights: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(terms)):
+        total += terms[k] * weights[k]
+    return total
+
+
+@step
+def odds_unseen(evidence: Evidence, weights: Weights) -> float:
+    if evidence.source == CLUSTERS:
+        log_odds = _weigh(_of_clusters(evidence), weights.clusters)
+    elif evidence.source == LOOKUP:
+        log_odds = _weigh(_of_lookup(evidence), weights.lookup)
+    else:
+        log_odds = _weigh(_of_legs(evidence), weights.legs)
+    return evidence.share * np.exp(min(log_odds, MOST_UNSEEN))
+
+
+@step
+def odds_of_error(evidence: Evidence, weights: Weights) -> float:
+    return odds_found(evidence, weights.blur) + odds_unseen(evidence, weights)
