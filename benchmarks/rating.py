@@ -99,7 +99,7 @@ def design_of(log):
 
 
 def odds_of(log, fitted):
-    unseen = np.exp(np.minimum(design_of(log) @ np.concatenate(fitted[1:]), formula.MOST_UNSEEN))
+    unseen = np.exp(np.minimum(design_of(log) @ np.concatenate(fitted[1:]), log.most_unseen))
     return formula.odds_of_rivals(log, fitted.blur) + log.share * unseen
 
 
@@ -108,10 +108,10 @@ def fit(log, is_wrong, importance):
 
     def loss(values):
         found, exponents = formula.odds_of_rivals(log, values[0]), design @ values[1:]
-        unseen = log.share * np.exp(np.clip(exponents, -200, formula.MOST_UNSEEN))
+        unseen = log.share * np.exp(np.clip(exponents, -200, log.most_unseen))
         odds, by_blur = found + unseen + 1e-30, (formula.odds_of_rivals(log, values[0] + 1e-6) - found) / 1e-6
         slopes = importance * (1 / (1 + odds) - is_wrong / odds)
-        gradient = np.append(slopes @ by_blur, slopes * unseen * (exponents < formula.MOST_UNSEEN) @ design)
+        gradient = np.append(slopes @ by_blur, slopes * unseen * (exponents < log.most_unseen) @ design)
         cost = importance @ (np.log1p(odds) - is_wrong * np.log(odds))
         return cost + STIFFNESS * values @ values, gradient + 2 * STIFFNESS * values
 

@@ -65,7 +65,10 @@ class EnsembleEngine(Engine):
         self._marginal = without_correlations(self.graph)
         self._survey, self._quiet = survey(factoring, self.graph), find_quiet(self.graph)
         self._correlation: float = projected_from._correlation if projected_from else correlation_of(self.graph)
-        self.settings = settings
+        self.use_settings(settings)
+
+    def use_settings(self, settings: Settings) -> None:
+        self.settings, self._spare_workspaces = settings, {False: [], True: []}
 
     def has_wide_gaps(self) -> bool:
         return has_wide_gaps(self.graph, self._survey, self.settings.shortcut)

@@ -54,6 +54,7 @@ def _take_settled(space: Workspace, batch: Batch, part: int) -> None:
     space.search.part, space.search.scope = part, WHOLE
     evidence.source, evidence.gap, evidence.is_gap_wider = CLUSTERS, shortcut.gap / WEIGHT_UNIT, shortcut.is_gap_wider
     evidence.rivals, evidence.lead, evidence.distance, evidence.crowding = 0.0, NO_RIVAL, 0.0, -math.inf
+    evidence.most_unseen = 0.0
     needs_whole = batch.estimates.shape[1] > 0 or (space.wants_gaps and not _has_paths(space.gaps, part))
     write_out(space.graph, shortcut, space.sites, space.ranking, needs_whole)
     if needs_whole and space.polishes:

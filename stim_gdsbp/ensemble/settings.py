@@ -32,7 +32,7 @@ _PRESETS = {
         SearchSettings(
             completion=CompletionSettings(lanes=5),
             forced_steps=1,
-            price=2e-2,
+            price=6e-2,
             max_steps=8,
         ),
     ),
@@ -44,7 +44,7 @@ _PRESETS = {
             forcing=ForcingSettings(max_doubt=14.0, outside_doubt=3.0, max_checks=1024, few_checks=1024),
             reach=4.0,
             forced_steps=200,
-            price=1e-4,
+            price=3e-4,
             max_steps=200,
         ),
         TrellisSettings(close_lead=3.0),

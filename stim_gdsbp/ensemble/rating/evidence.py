@@ -28,6 +28,7 @@ _FIELDS = (
     "converged",  # legs that satisfied the syndrome by themselves
     "region",  # its number of checks
     "beyond_lookup",  # any error that the lookup has not tried costs this much more
+    "most_unseen",  # a bound on the log-odds of all the errors that it has not tried
     "crowding",  # the log-odds of a rival, if errors were spread evenly over all syndromes
     # The model.
     "weight",  # of the lightest logical operator that we know

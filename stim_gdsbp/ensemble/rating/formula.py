@@ -11,7 +11,6 @@ import numpy as np
 from stim_gdsbp.ensemble.rating.evidence import CLUSTERS, LOOKUP, Evidence
 from stim_gdsbp.kernels.jit import inline, step
 
-MOST_UNSEEN = 3.0  # log-odds
 _LONGEST_LEAD = 30.0
 
 
@@ -75,7 +74,7 @@ def odds_unseen(evidence: Evidence, weights: Weights) -> float:
         log_odds = _weigh(_of_lookup(evidence), weights.lookup)
     else:
         log_odds = _weigh(_of_legs(evidence), weights.legs)
-    return evidence.share * np.exp(min(log_odds, MOST_UNSEEN))
+    return evidence.share * np.exp(min(log_odds, evidence.most_unseen))
 
 
 @step

@@ -5,8 +5,8 @@ import numpy as np
 from stim_gdsbp.ensemble.rating.formula import Weights
 
 WEIGHTS = Weights(
-    blur=0.037,
-    clusters=np.array([-2.6, -0.637, -2.987]),
-    lookup=np.array([4.523, -0.296, -4.615, 6.5, 0.438]),
-    legs=np.array([-4.262, -1.252, 2.873, -0.64, -0.582, 1.352, -0.798, 1.284, -0.424, 3.847, 0.368, -0.379]),
+    blur=0.044,
+    clusters=np.array([-0.607, -0.822, -2.719]),
+    lookup=np.array([4.167, -0.149, -5.481, 10.181, 0.799]),
+    legs=np.array([-4.649, -1.129, 2.414, -0.657, -0.541, 1.154, -0.664, 1.385, -0.474, 3.55, 0.191, -0.615]),
 )

@@ -11,7 +11,8 @@ from stim_gdsbp.ensemble.search.state import WHOLE, Search
 from stim_gdsbp.kernels.jit import inline, step
 
 _HEAVIEST = 80.0  # a logical operator is taken to weigh no more, as we may have missed a lighter one
-_MOST_CORRELATION = 5.0
+_MOST_CORRELATION, _MOST_DENSITY, _MOST_UNSEEN = 5.0, 1.5, 3.0  # the fit has seen little beyond these
+_BURST = -20.0  # the log-odds that a shot is coin tosses, which the model does not describe
 
 
 @inline
@@ -38,16 +39,26 @@ def _note_estimate(graph: Graph, ranking: Ranking, evidence: Evidence) -> None:
 
 
 @inline
+def _log_odds_of_so_many(count: float, expected: float) -> float:
+    return count * math.log(expected) - math.lgamma(count + 1)
+
+
+@inline
 def _note_model(search: Search, evidence: Evidence) -> None:
     quiet, part, sectors = search.quiet, search.part, int(search.scope != WHOLE)
     length, expected = len(quiet.operators[part]), quiet.expected_errors[sectors, part] + max(quiet.more_errors, 0)
     checks, evidence.quiet = quiet.num_checks[sectors, part], math.log(quiet.risks[part] + 1e-60)
     evidence.weight = min(quiet.model_weights[part] / WEIGHT_UNIT, _HEAVIEST) if length else _HEAVIEST
-    evidence.density, evidence.correlation = evidence.cost / checks, min(search.correlation, _MOST_CORRELATION)
-    # A small dense code has many rivals that are each too unlikely to find. A graph's errors are far from evenly spread.
+    evidence.density = min(evidence.cost / checks, _MOST_DENSITY)
+    evidence.correlation = min(search.correlation, _MOST_CORRELATION)
+    odds = expected + 3 * max(quiet.more_errors, 0)  # an erasure adds 0.75 errors, but odds of 3
+    evidence.most_unseen = min(evidence.cost + _log_odds_of_so_many(search.depth + 1, odds) + odds, _MOST_UNSEEN)
+
+    # A small dense code has many rivals that are each too unlikely to find. A graph's errors are not evenly spread.
     count = max(max(search.depth + 1, evidence.mechanisms), max(length - evidence.mechanisms, expected))
-    log_chance = count * math.log(expected * quiet.evenness[part]) - math.lgamma(count + 1)
-    evidence.crowding = -math.inf if search.is_graph else min(evidence.cost + log_chance - math.log(2) * checks, 0)
+    by_errors = _log_odds_of_so_many(count, expected * quiet.evenness[part]) - math.log(2) * checks
+    by_burst = _BURST - math.log(2) * search.legs.region.num_checks if evidence.mechanisms > 2 else -math.inf
+    evidence.crowding = min(evidence.cost + max(by_burst, -math.inf if search.is_graph else by_errors), 0)
 
 
 @step

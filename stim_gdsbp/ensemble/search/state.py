@@ -43,8 +43,8 @@ class SearchSettings(NamedTuple):
     least_work: int = 1 << 11  # mechanisms that the lookup may try on either, doubled for each check that cancels
     most_work: int = 1 << 22
 
-    price: float = 2e-3  # a step is taken if it could remove this much risk
-    discount: float = 0.12  # the price falls by this power of the model's protection
+    price: float = 8e-3  # a step is taken if it could remove this much risk
+    discount: float = 0.17  # the price falls by this power of the model's protection
     reversible: float = 0.1  # the share of a known rival's odds that more steps could remove
     max_steps: int = 30  # in all
 

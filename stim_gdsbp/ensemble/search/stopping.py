@@ -39,7 +39,7 @@ def is_done(search: Search) -> bool:
 @inline
 def is_seldom_in_doubt(search: Search, part: int) -> bool:
     """Whether the part's usual risk is about the price or less, so that its watched sectors are worth trying alone."""
-    return math.exp(-protection_of(search.quiet, part) / 2) < 2 * search.settings.price
+    return math.exp(-protection_of(search.quiet, part) / 2) < search.settings.price / 2
 
 
 @inline
