@@ -28,6 +28,8 @@ if TYPE_CHECKING:  # editors and type checkers cannot read _HOMES, and take `as`
     from stim_gdsbp.fitting.fit import fit_error_model as fit_error_model
     from stim_gdsbp.fitting.operations import FittedOperation as FittedOperation
     from stim_gdsbp.fitting.result import ErrorModelFit as ErrorModelFit
+    from stim_gdsbp.measurements.decoder import MeasurementDecoder as MeasurementDecoder
+    from stim_gdsbp.measurements.sampler import sample_with_loss as sample_with_loss
     from stim_gdsbp.model.matrix import GDSMatrix as GDSMatrix
     from stim_gdsbp.model.problems import GDSProblem as GDSProblem
     from stim_gdsbp.plugin.decoder import SinterDecoder as SinterDecoder
@@ -65,6 +67,8 @@ _HOMES = {
     "fit_error_model": "fitting.fit",
     "ErrorModelFit": "fitting.result",
     "FittedOperation": "fitting.operations",
+    "sample_with_loss": "measurements.sampler",
+    "MeasurementDecoder": "measurements.decoder",
 }
 __all__ = sorted([*_HOMES, "codes"])
 

@@ -16,7 +16,7 @@ from helpers import HANG, run, surface
 
 import stim_gdsbp as gds
 from stim_gdsbp.cli.files.estimates import COLUMNS, add_estimates, read_estimates
-from stim_gdsbp.cli.files.models import exact_text
+from stim_gdsbp.operations.text import exact_text
 
 # Matching that logs its decodes, and hangs part of the way while a file named "hang" exists.
 CUSTOM = """

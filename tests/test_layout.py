@@ -7,14 +7,17 @@ import stim_gdsbp as gds
 LAYERS = [
     "codes",
     "model",
+    "operations",
     "kernels",
     "mbp",
     "ensemble",
     "decoding",
+    "measurements",
     "fitting",
     "plugin",
     "distributed",
     "experiments",
+    "diagnosis",
     "cli",
 ]
 

@@ -17,13 +17,14 @@ import stim
 from stim_gdsbp import _validate
 from stim_gdsbp.cli import estimate_plot
 from stim_gdsbp.cli.files.estimates import Row, add_estimates, as_text, number, read_estimates
-from stim_gdsbp.cli.files.models import exact_text, read_circuit, read_model
+from stim_gdsbp.cli.files.models import read_circuit, read_model
 from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.experiments.rare_events.estimate import MIN_SHOTS
 from stim_gdsbp.experiments.rare_events.inputs import find_decoder
 from stim_gdsbp.experiments.rare_events.journal import remove_if_empty
 from stim_gdsbp.experiments.rare_events.result import ErrorRateEstimate
 from stim_gdsbp.experiments.rare_events.workers import Job, run_jobs
+from stim_gdsbp.operations.text import exact_text
 
 
 class _Task(NamedTuple):

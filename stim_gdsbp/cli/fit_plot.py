@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from stim_gdsbp.experiments.plots import new_figure
 from stim_gdsbp.fitting.operations import FittedOperation
-from stim_gdsbp.fitting.steps import Site, layers_of
+from stim_gdsbp.operations.steps import Site, layers_of
 
 _COLUMNS = 3
 _UNBOUNDED = 49  # percent: such a bound is of an operation that no detector sees

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from stim_gdsbp.fitting.steps import (
+from stim_gdsbp.operations.steps import (
     AGAIN,
     CLOSE,
     FLIPS,

@@ -4,7 +4,6 @@ A *mechanism* is a set of detectors and observables that flip together. Its *str
 """
 
 import hashlib
-import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -17,8 +16,11 @@ from stim_gdsbp.fitting.channels import UNSTATED, NoisyCircuit, add_channels
 from stim_gdsbp.fitting.writing import Template, template_of
 from stim_gdsbp.model.dem import Errors, FoldedModel, with_tagged_heralds
 from stim_gdsbp.model.heralds import KNOWN, ORDINARY, find_heralds, members
+from stim_gdsbp.model.loss import warn_if_loss_is_ignored
 from stim_gdsbp.model.rounds import rounds_by_order, times_from_coordinates
 from stim_gdsbp.model.symptoms import KeyIndex, Symptoms, rank_in_group, row_of_entry, scramble
+from stim_gdsbp.operations.steps import unrolled_length
+from stim_gdsbp.operations.tracing import traced
 
 
 class Mechanisms(NamedTuple):
@@ -54,20 +56,8 @@ def check_source(source: Any) -> None:
     _limits.enforce("DETECTORS", source.num_detectors, "The source")
     _limits.enforce("OBSERVABLES", source.num_observables, "The source")
     if isinstance(source, stim.Circuit):
-        _limits.enforce("INSTRUCTIONS", _unrolled_length(source), "The circuit, with its Pauli errors apart,")
-
-
-def _unrolled_length(circuit: stim.Circuit, depth: int = 0) -> int:
-    _limits.enforce("NESTING", depth, "The circuit")
-    length = 0
-    for item in circuit:
-        if isinstance(item, stim.CircuitRepeatBlock):
-            length += item.repeat_count * (1 + _unrolled_length(item.body_copy(), depth + 1))
-        elif (gate := stim.gate_data(item.name)).is_two_qubit_gate:
-            length += len(item.targets_copy()) // 2 * (1 if gate.is_noisy_gate else 15)
-        else:
-            length += 3 * len(item.targets_copy()) if gate.is_single_qubit_gate else 1
-    return length
+        _limits.enforce("INSTRUCTIONS", unrolled_length(source), "The circuit, with its Pauli errors apart,")
+        warn_if_loss_is_ignored(source, "The fit")
 
 
 def mechanisms_of(source: Any, is_old: bool = False) -> Mechanisms:
@@ -123,11 +113,7 @@ def _sum_by_row(matrix: csr_array, values: np.ndarray) -> np.ndarray:
 
 def _of_circuit(source: stim.Circuit, is_old: bool) -> Mechanisms:
     circuit = add_channels(source, is_old)
-    try:
-        tagged = circuit.tagged.detector_error_model(approximate_disjoint_errors=True)
-    except (ValueError, IndexError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise ValueError(f"Stim cannot make an error model of the circuit: {cause}") from None
+    tagged, faults = traced(circuit.tagged)
     noisy = with_tagged_heralds(circuit.plain)
     try:
         plain = noisy.detector_error_model(approximate_disjoint_errors=True, decompose_errors=True)
@@ -136,7 +122,6 @@ def _of_circuit(source: stim.Circuit, is_old: bool) -> Mechanisms:
     symptoms, _, template, heralded = _merged(plain)
 
     (_, of_faults, _), strengths = _errors(tagged)
-    faults = np.array(re.findall(r"(?m)^error\[(\d+)\]", str(tagged)), np.int64)
     rows = KeyIndex(symptoms.keys).find(of_faults.keys)
     # Noise that we added must not put a floor under a circuit whose ends are meant to be perfect.
     kept = (rows >= 0) & ((of_faults.weights > 0) | ~circuit.is_unstated[faults])

@@ -19,8 +19,8 @@ from stim_gdsbp.fitting.channels import NoisyCircuit
 from stim_gdsbp.fitting.effects import Effects, Learned
 from stim_gdsbp.fitting.likelihood import Likelihood
 from stim_gdsbp.fitting.mechanisms import Mechanisms
-from stim_gdsbp.fitting.steps import IDLE, READOUT_IDLE, Site
 from stim_gdsbp.model.symptoms import row_of_entry
+from stim_gdsbp.operations.steps import IDLE, READOUT_IDLE, Site
 
 _SIGMAS = 1.96
 _CONFUSION = 0.1  # how strongly the estimates of two operations must be anticorrelated for one to name the other

@@ -12,6 +12,7 @@ import stim
 from scipy.sparse import csr_array
 
 from stim_gdsbp import _limits, _validate
+from stim_gdsbp.model.loss import warn_if_loss_is_ignored
 from stim_gdsbp.model.symptoms import Symptoms, mod2
 
 HERALD_TAG = "gds-herald"
@@ -194,6 +195,7 @@ def model_of_circuit(circuit: stim.Circuit, to_unroll: bool = True) -> stim.Dete
     _limits.enforce("OBSERVABLES", circuit.num_observables, "The circuit")
     if to_unroll:  # Stim would otherwise set to work on a loop that it may not be able to fold
         _limits.enforce("DETECTORS", circuit.num_detectors, "The circuit", _TRY_WINDOWS)
+    warn_if_loss_is_ignored(circuit)
     return with_tagged_heralds(circuit).detector_error_model(approximate_disjoint_errors=True)
 
 

@@ -11,10 +11,10 @@ from stim_gdsbp import _limits
 from stim_gdsbp._text import numbered_lines, quoted, refuse_error_cell
 from stim_gdsbp.cli.files.streams import note_title, reading
 from stim_gdsbp.model.dem import model_of_circuit
+from stim_gdsbp.model.loss import in_stims_spelling
 
 _TAG_OR_COMMENT = re.compile(r"(?<=\w)\[[^\]]*\]|#.*")
 _INSTRUCTION = re.compile(r"(\w+(?:\[[^\]]*\])?)\s*(\([^)]*\))?([^#]*)")
-_ARGUMENTS = re.compile(r"^( *\w+(?:\[[^\]]*\])?)\([^)]*\)", re.MULTILINE)
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -37,20 +37,6 @@ def read_model(flags: argparse.Namespace, to_unroll: bool = True) -> stim.Detect
 def read_circuit(path: str) -> stim.Circuit:
     with reading(path) as stream:
         return _parse(stim.Circuit, stream)
-
-
-def exact_text(circuit: stim.Circuit) -> str:
-    """Stim's own text, which is also its pickle, rounds arguments to six digits."""
-    arguments = _arguments(circuit)
-    return _ARGUMENTS.sub(lambda found: f"{found[1]}({', '.join(map(repr, next(arguments)))})", str(circuit))
-
-
-def _arguments(circuit: stim.Circuit) -> Iterator[list[float]]:
-    for item in circuit:
-        if isinstance(item, stim.CircuitRepeatBlock):
-            yield from _arguments(item.body_copy())
-        elif arguments := item.gate_args_copy():
-            yield arguments
 
 
 def _first_line(error: Exception) -> str:
@@ -94,7 +80,7 @@ def _instruction_lines(stream: Any) -> Iterator[tuple[int, str]]:
             for part in _TAG_OR_COMMENT.findall(line):
                 refuse_error_cell(part, f"line {number}: ")
         if line.lstrip()[:1] not in ("", "#"):
-            yield number, line.lstrip()
+            yield number, in_stims_spelling(line.lstrip())
 
 
 def _parse(kind: Any, stream: Any) -> Any:

@@ -7,8 +7,12 @@ from typing import Literal, NamedTuple
 
 import stim
 
+from stim_gdsbp import _limits
+from stim_gdsbp.model.loss import is_about_loss
+
 IDLE, READOUT_IDLE = "idle", "idle during readout"
 FLIPS = "X_ERROR", "Y_ERROR", "Z_ERROR"
+CHAINED = "E", "ELSE_CORRELATED_ERROR"
 _ONE_QUBIT_NOISE = *FLIPS, "DEPOLARIZE1", "PAULI_CHANNEL_1"
 _TWO_QUBIT_NOISE = "DEPOLARIZE2", "PAULI_CHANNEL_2"
 OPEN, AGAIN, CLOSE = "REPEAT", "AGAIN", "}"  # steps that mark where the repetitions of a block begin and end
@@ -34,7 +38,7 @@ class Step:
     targets: str
     qubits: tuple[int, ...] = ()
     arguments: list[float] = field(default_factory=list)
-    role: Literal["gate", "noise", "annotation"] = "annotation"
+    role: Literal["gate", "noise", "loss", "annotation"] = "annotation"
     owner: Site | None = None
     tag: str = ""  # as Stim writes it, in brackets
 
@@ -48,7 +52,7 @@ class Step:
 
     @property
     def is_noisy(self) -> bool:
-        return self.role != "annotation" and any(self.arguments)
+        return self.role in ("gate", "noise") and any(self.arguments)
 
     def text(self, tag: str | None = None) -> str:
         arguments = f"({','.join(map(repr, self.arguments))})" if self.arguments else ""
@@ -61,7 +65,7 @@ def layers_of(circuit: stim.Circuit, is_old: bool = False) -> list[list[Step]]:
     A fit that `is_old` comes from a pickle of version 0.2, which gave a gate only the noise after it on all its qubits.
     """
     layers: list[list[Step]] = [[]]
-    for step in _steps(circuit):
+    for step in steps_of(circuit):
         if step.name == "TICK":
             layers.append([])
         layers[-1].append(step)
@@ -89,12 +93,25 @@ def rolled_up(steps: Iterable[Step]) -> stim.Circuit:
     return stim.Circuit("\n".join(blocks[0][0]))
 
 
+def unrolled_length(circuit: stim.Circuit, depth: int = 0) -> int:
+    _limits.enforce("NESTING", depth, "The circuit")
+    length = 0
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            length += item.repeat_count * (1 + unrolled_length(item.body_copy(), depth + 1))
+        elif (gate := stim.gate_data(item.name)).is_two_qubit_gate:
+            length += len(item.targets_copy()) // 2 * (1 if gate.is_noisy_gate else 15)
+        else:
+            length += 3 * len(item.targets_copy()) if gate.is_single_qubit_gate else 1
+    return length
+
+
 def idling_in(layer: list[Step]) -> str:
     """Readout takes far longer than a gate, so waiting for it is an operation of its own."""
     return READOUT_IDLE if any(step.measures or step.resets for step in layer) else IDLE
 
 
-def _steps(circuit: stim.Circuit) -> Iterator[Step]:
+def steps_of(circuit: stim.Circuit) -> Iterator[Step]:
     """Stim's own flattening would drop SHIFT_COORDS, which tells windows which coordinate is time."""
     for item in circuit:
         tag = str(stim.CircuitInstruction("TICK", tag=item.tag)).removeprefix("TICK") if item.tag else ""
@@ -102,15 +119,17 @@ def _steps(circuit: stim.Circuit) -> Iterator[Step]:
             body = item.body_copy()
             for repetition in range(item.repeat_count):
                 yield Step(AGAIN if repetition else OPEN, "")
-                yield from _steps(body)
+                yield from steps_of(body)
             yield Step(CLOSE, "", tag=tag)
             continue
         gate, arguments = stim.gate_data(item.name), item.gate_args_copy()
         acts = gate.is_unitary or gate.is_reset or (gate.produces_measurements and "HERALDED" not in item.name)
+        is_identity, is_loss = item.name in ("I_ERROR", "II_ERROR"), is_about_loss(item.name, item.tag)
         # A case of a chain of correlated errors may have no targets, and still makes the later cases rarer.
-        if not (acts or gate.is_noisy_gate) or not item.targets_copy():
-            yield Step(item.name, " ".join(map(_target, item.targets_copy())), arguments=arguments, tag=tag)
-        elif item.name not in ("I_ERROR", "II_ERROR"):
+        if is_identity or is_loss or not (acts or gate.is_noisy_gate) or not item.targets_copy():
+            text = " ".join(map(_target, item.targets_copy()))
+            yield Step(item.name, text, (), arguments, "loss" if is_loss else "annotation", tag=tag)
+        else:
             for group in item.target_groups():
                 qubits = tuple(target.value for target in group if target.qubit_value is not None)
                 text = ("*" if acts and gate.takes_pauli_targets else " ").join(map(_target, group))
@@ -122,12 +141,11 @@ def _steps(circuit: stim.Circuit) -> Iterator[Step]:
 
 
 def _target(target: stim.GateTarget) -> str:
-    """Without any inversion, which changes no error's effect."""
     if target.is_measurement_record_target:
         return f"rec[{target.value}]"
     if target.is_sweep_bit_target:
         return f"sweep[{target.value}]"
-    return f"{target.pauli_type.strip('I')}{target.value}"
+    return f"{'!' * target.is_inverted_result_target}{target.pauli_type.strip('I')}{target.value}"
 
 
 def _site(step: Step) -> Site:

@@ -1,0 +1,1 @@
+"""A circuit as single operations, and which of them each error comes from."""
