@@ -7,6 +7,7 @@ import numpy as np
 import stim
 import workloads
 from harness import sinters_model
+from lossy import with_loss
 from workloads import bit_flips, surface, toric, transversal_blocks
 
 import stim_gdsbp as gds
@@ -114,6 +115,17 @@ def biased(code, rounds, rates, q):
     )
 
 
+def hypergraph(seed, top):
+    """A few detectors and observables, with errors that flip them at random."""
+    random, lines = np.random.default_rng(seed), []
+    detectors, observables = random.integers(8, 14), random.integers(1, 4)
+    for _ in range(random.integers(2 * detectors, 6 * detectors)):
+        targets = [f"D{d}" for d in random.choice(detectors, random.integers(1, 6), replace=False)]
+        targets += [f"L{k}" for k in range(observables) if random.random() < 0.3]
+        lines.append(f"error({top * 10 ** -random.uniform(0, 1.5)}) {' '.join(targets)}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
 memory, codes = gds.memory_circuit, gds.codes
 FAMILIES = {
     "surface": [
@@ -190,6 +202,28 @@ FAMILIES = {
         lambda: uneven(bit_flips(codes.rotated_surface(7), 0.02), 2.5),
         lambda: uneven(memory(codes.bb72(), 2, 0.005), 2),
         lambda: uneven(bit_flips(colour(7), 0.01), 2.5),
+    ],
+    "loss": [
+        lambda: with_loss(surface(5, 0.001), 0.006),
+        lambda: with_loss(surface(7, 0), 0.015),
+        lambda: with_loss(with_ancillas(colour(5), 4, 0.001), 0.005),
+        lambda: with_loss(with_ancillas(codes.bb72(), 3, 0.001), 0.007),
+        lambda: with_loss(surface(5, 0.002), 0.003, "leakage"),
+    ],
+    "tiny hypergraphs": [functools.partial(hypergraph, 100 + k, 0.01 / 2**k) for k in range(6)],
+    "tiny circuits": [
+        lambda: generated("repetition_code:memory", 3, 5, 0.003),
+        lambda: generated("repetition_code:memory", 4, 3, 0.0005),
+        lambda: generated("surface_code:rotated_memory_x", 3, 2, 0.0005),
+        lambda: generated("color_code:memory_xyz", 3, 4, 0.002),
+    ],
+    "tiny codes": [
+        lambda: memory(colour(3), 1, 0.0005),
+        lambda: memory(codes.rotated_surface(3), 1, 0.003),
+        lambda: memory(gds.Code.from_stabilizers(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]), 3, 0.002),
+        lambda: bit_flips(golay(), 0.003),
+        lambda: bit_flips(colour(5), 0.002),
+        lambda: bit_flips(reed_muller(1, 4), 0.001),
     ],
     "even distance": [
         lambda: toric(2, 0.01, 3),

@@ -14,26 +14,56 @@ import scipy.optimize
 import scipy.stats
 import stim
 from models import FAMILIES
+from workloads import detectors_by_error
 
 import stim_gdsbp as gds
 from stim_gdsbp.decoding.whole.decoder import Request
 from stim_gdsbp.ensemble.problem.layout import class_of_observables
 from stim_gdsbp.ensemble.rating import formula, weights
 from stim_gdsbp.ensemble.rating.evidence import CLUSTERS, LEGS, LOOKUP, new_records
+from stim_gdsbp.measurements.sampler import LossSampler
 
 TERMS = {CLUSTERS: formula.terms_of_clusters, LOOKUP: formula.terms_of_lookup, LEGS: formula.terms_of_legs}
 DECADES = 1e-5, 1e-4, 1e-3, 1e-2, 1e-1
 LOG_ROWS, KEPT_ROWS, SHARE_OF_GAPS = 300_000, 1500, 0.3
+LISTED_SYNDROMES, LISTED_SHOTS = 500, 1e8
 ENOUGH_ERRORS = 10  # a band of one model counts for no more, so that the commonest kinds of error do not decide all
 STIFFNESS = 0.02  # pulls the weights towards 0
 
 
-def sampler_of(source, seed):
-    if isinstance(source, stim.Circuit):
-        sampler = source.compile_detector_sampler(seed=seed)
-        return lambda count: sampler.sample(count, separate_observables=True, bit_packed=True)
-    sampler = source.compile_sampler(seed=seed)
-    return lambda count: sampler.sample(count, bit_packed=True)[:2]
+def by_sampling(source, seed):
+    """A decoder, and a function from a count to packed shots, their flips, their own priors and their weights."""
+    if "I_ERROR" in str(source):
+        decoder, random = gds.MeasurementDecoder(source), np.random.default_rng(seed)
+        sampler = LossSampler(source, True, 1)
+
+        def sample_with_loss(count):
+            measurements, lost = sampler.sample(count, random)
+            events, flips = decoder._converter.convert(measurements=measurements, separate_observables=True)
+            shots, own = decoder._decoder._checked(events, False, None, decoder._envelope.changes(events, lost, None))
+            return shots, np.packbits(flips, axis=1, bitorder="little"), own, np.ones(count)
+
+        return decoder._decoder, sample_with_loss
+    is_circuit = isinstance(source, stim.Circuit)
+    build = gds.Decoder.from_stim_circuit if is_circuit else gds.Decoder.from_detector_error_model
+    sampler = source.compile_detector_sampler(seed=seed) if is_circuit else source.compile_sampler(seed=seed)
+    options = {"bit_packed": True} | ({"separate_observables": True} if is_circuit else {})
+    return build(source, "gds-ensemble"), lambda count: (*sampler.sample(count, **options)[:2], None, np.ones(count))
+
+
+def by_listing(source):
+    """The same for a tiny model, with all outcomes of its commonest syndromes. That reaches rates that sampling cannot."""
+    dem = source.detector_error_model() if isinstance(source, stim.Circuit) else source
+    width, rates = dem.num_detectors, [line.args_copy()[0] for line in dem.flattened() if line.type == "error"]
+    outcomes = np.arange(1 << width + dem.num_observables)
+    chances = (outcomes == 0) * 1.0
+    for rate, row in zip(rates, detectors_by_error(dem, True).toarray() % 2):
+        chances = (1 - rate) * chances + rate * chances[outcomes ^ row @ (1 << np.arange(len(row)))]
+    common = np.argsort(-chances.reshape(-1, 1 << width).sum(axis=0))[:LISTED_SYNDROMES]
+    outcomes = outcomes[np.isin(outcomes % (1 << width), common) & (chances > 0)]
+    bits = np.hsplit(outcomes[:, None] >> np.arange(len(row)) & 1, [width])
+    listed = *(np.packbits(own, axis=1, bitorder="little") for own in bits), None, LISTED_SHOTS * chances[outcomes]
+    return gds.Decoder.from_detector_error_model(dem, "gds-ensemble"), lambda count: listed
 
 
 def are_wrong(log, is_flipped):
@@ -49,12 +79,12 @@ def are_wrong(log, is_flipped):
     return np.where(is_whole, log.flips != truth, is_flipped[shots, observables] & is_blamed)
 
 
-def thinned(log, is_wrong, random):
+def thinned(log, is_wrong, counts, random):
     """Keeps some rows of each band, and says for how many each stands."""
     bands = 2 * bands_of(log) + is_wrong
-    chances = np.minimum(KEPT_ROWS / 5 / np.bincount(bands)[bands], 1)
+    chances = np.minimum(KEPT_ROWS / 5 * counts / np.bincount(bands, counts)[bands], 1)
     is_kept = random.random(len(log)) < chances
-    return log[is_kept], is_wrong[is_kept], 1 / chances[is_kept]
+    return log[is_kept], is_wrong[is_kept], (counts / chances)[is_kept]
 
 
 def bands_of(log):
@@ -62,25 +92,27 @@ def bands_of(log):
 
 
 def labelled(family, index, seconds, seed):
-    source = FAMILIES[family][index]()
-    build = gds.Decoder.from_stim_circuit if isinstance(source, stim.Circuit) else gds.Decoder.from_detector_error_model
-    core, sample, parts = build(source, "gds-ensemble")._core, sampler_of(source, seed), []
+    source, is_listed = FAMILIES[family][index](), family.startswith("tiny")
+    decoder, sample = by_listing(source) if is_listed else by_sampling(source, seed)
+    core, parts = decoder._core, []
     core.engine = getattr(core.engine, "whole", core.engine)
     for gaps, share in (False, 1 - SHARE_OF_GAPS), (True, SHARE_OF_GAPS):
-        core._decode_chunk(sample(1)[0], None, Request(gaps=gaps))
+        core._decode_chunk(sample(1)[0][:1], None, Request(gaps=gaps))
         notes = core.engine._spare_workspaces[gaps][0][0].search.notes
         notes.log, count, stop = new_records(LOG_ROWS), 8, time.process_time() + share * seconds
         while time.process_time() < stop and sum(len(part[0]) for part in parts) < 4 * LOG_ROWS * (1 + gaps):
-            (shots, actual), notes.num_logged, start = sample(count), 0, time.process_time()
-            wrong = core._decode_chunk(shots, None, Request(gaps=gaps)).predictions ^ actual
+            (shots, actual, own, counts), notes.num_logged, start = sample(count), 0, time.process_time()
+            wrong = core._decode_chunk(shots, own, Request(gaps=gaps)).predictions ^ actual
             log = notes.log[: notes.num_logged].copy().view(np.recarray)
             is_flipped = np.unpackbits(wrong, axis=1, count=core.num_observables, bitorder="little")
             is_wanted = log.observable >= 0 if gaps else log.observable < 0
             if len(log):
-                parts.append((log[is_wanted], are_wrong(log, is_flipped)[is_wanted] != 0))
+                rows = log, are_wrong(log, is_flipped) != 0, counts[log.shot.astype(int)]
+                parts.append([column[is_wanted] for column in rows])
             count *= 1 + (time.process_time() - start < seconds / 40 and len(log) < LOG_ROWS / 20)
-    log, is_wrong = map(np.concatenate, zip(*parts))
-    return log.view(np.recarray), is_wrong
+            stop *= not is_listed
+    log, is_wrong, counts = map(np.concatenate, zip(*parts))
+    return log.view(np.recarray), is_wrong, counts
 
 
 def gathered(family, index, flags):

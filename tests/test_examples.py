@@ -27,6 +27,11 @@ def test_leakage_flags_help():
     assert used < ignored / 3
 
 
+def test_deltakits_heralds_help():
+    ignored, used = numbers("with_deltakit.py", r"(\d+) errors")
+    assert used < ignored / 3
+
+
 def test_heralds_help():
     ignored, used = numbers("erasure.py", r"(\d+) errors")
     assert used < ignored / 5

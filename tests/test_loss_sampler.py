@@ -97,11 +97,16 @@ def assert_alike(ours, theirs):
     """By the counts of whole shots, and of each parity of up to three bits."""
     counts = [collections.Counter(map(bytes, rows)) for rows in (ours, theirs)]
     common = [key for key, count in (counts[0] + counts[1]).items() if count > 100]
-    table = np.array([[own[key] for key in common] + [own.total() - sum(map(own.get, common, [0] * len(common)))] for own in counts])
+    table = np.array(
+        [[own[key] for key in common] + [own.total() - sum(map(own.get, common, [0] * len(common)))] for own in counts]
+    )
     assert scipy.stats.chi2_contingency(table[:, table.any(axis=0)]).pvalue > 1e-4
     signs = [np.hstack([1 - 2.0 * rows, np.ones((len(rows), 1))]) for rows in (ours, theirs)]
     means = [np.einsum("si,sj,sk->ijk", own, own, own, optimize=True) / len(own) for own in signs]
-    assert (abs(means[0] - means[1]) <= 5.5 * np.sqrt((1 - means[0] ** 2) / len(theirs)) + 4 / len(theirs) * (abs(means[0]) < 1)).all()
+    assert (
+        abs(means[0] - means[1])
+        <= 5.5 * np.sqrt((1 - means[0] ** 2) / len(theirs)) + 4 / len(theirs) * (abs(means[0]) < 1)
+    ).all()
 
 
 @pytest.mark.parametrize("gates", [CSS_GATES, HADAMARD_GATES, GATES], ids=["CSS", "Hadamards", "any"])

@@ -4,7 +4,7 @@ import argparse
 import os
 import time
 from collections.abc import Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from stim_gdsbp.cli.files.models import add_model_flags, read_model
 from stim_gdsbp.cli.files.shots import FORMATS, Record, read_shots
 from stim_gdsbp.cli.files.streams import is_standard, reading
 from stim_gdsbp.cli.progress import progress_bar
-from stim_gdsbp.decoding.algorithms import Window
+from stim_gdsbp.decoding.algorithms import Algorithm, Window
 from stim_gdsbp.decoding.decoder import Decoder
 from stim_gdsbp.decoding.inputs.shots import unpack
 from stim_gdsbp.decoding.result import gaps_of
+from stim_gdsbp.plugin.decoder import SinterDecoder
 from stim_gdsbp.plugin.names import sinter_decoders
 
 _BITS_PER_CHUNK = 1 << 22
@@ -25,9 +26,9 @@ _BITS_PER_CHUNK = 1 << 22
 
 class Decoded(NamedTuple):
     predictions: np.ndarray
-    appended: np.ndarray  # the observables that came with the shots, if any did
-    seconds: float
-    gaps: np.ndarray  # no columns unless asked for
+    appended: Any = None  # the observables that came with the shots
+    seconds: float = 0.0
+    gaps: Any = None
 
 
 def _size(text: str) -> int | str:
@@ -39,9 +40,7 @@ def _size(text: str) -> int | str:
 
 def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
     add_model_flags(parser)
-    parser.add_argument(
-        "--decoder", default="gds-ambp", choices=sinter_decoders(), help="the decoder (default: %(default)s)"
-    )
+    parser.add_argument("--decoder", choices=sinter_decoders(), help="the decoder (default: gds-ambp)")
     add_effort_flag(parser)
     parser.add_argument("--in", dest="source", metavar="FILE", help="detection events (default: standard input)")
     parser.add_argument(
@@ -69,13 +68,11 @@ def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> 
     )
 
 
-def build_decoder(flags: argparse.Namespace) -> Decoder:
+def chosen_decoder(
+    flags: argparse.Namespace, default: str = "gds-ambp"
+) -> tuple[SinterDecoder, Algorithm, Window | None]:
     _validate.integer("--threads", flags.threads, 1, 4096)
-    if is_standard(flags.source) and is_standard(flags.dem or flags.circuit):
-        raise ValueError("The model and the shots cannot both come from standard input. Give --in.")
-    if not is_standard(flags.source):
-        os.stat(flags.source)  # a missing file is reported before the wait for a compile
-    preset = sinter_decoders()[flags.decoder]
+    preset = sinter_decoders()[flags.decoder or default]
     algorithm = with_effort(preset.algorithm, flags.effort)
     size, stride, window = flags.window_size, flags.window_stride, None
     clock = {"time_coordinate": flags.time_coordinate, "detectors_per_round": flags.detectors_per_round}
@@ -83,6 +80,15 @@ def build_decoder(flags: argparse.Namespace) -> Decoder:
         window = Window(None if size == "auto" else size, stride, **clock)
     elif any(value is not None for value in (stride, *clock.values())):
         raise ValueError("The window flags need --window_size, which may be auto.")
+    return preset, algorithm, window
+
+
+def build_decoder(flags: argparse.Namespace) -> Decoder:
+    preset, algorithm, window = chosen_decoder(flags)
+    if is_standard(flags.source) and is_standard(flags.dem or flags.circuit):
+        raise ValueError("The model and the shots cannot both come from standard input. Give --in.")
+    if not is_standard(flags.source):
+        os.stat(flags.source)  # a missing file is reported before the wait for a compile
     dem = read_model(flags, to_unroll=window is None)
     if window == preset.window and flags.window_size is None:
         window = preset._window_for(dem)

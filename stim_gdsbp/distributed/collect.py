@@ -20,7 +20,10 @@ from stim_gdsbp.distributed.dispatch import Job, run_jobs
 from stim_gdsbp.distributed.ledger import open_ledger, record
 from stim_gdsbp.distributed.worker import Payload
 from stim_gdsbp.distributed.workers import Workers
-from stim_gdsbp.plugin.names import gap_samplers, sinter_decoders
+from stim_gdsbp.measurements.reading import checked_steps
+from stim_gdsbp.model.loss import in_stims_spelling, warn_if_loss_is_ignored
+from stim_gdsbp.plugin.loss import SamplerWithLoss
+from stim_gdsbp.plugin.names import decoding_samplers, sinter_decoders
 from stim_gdsbp.plugin.stats_file import add_up, read_stats
 
 _SECONDS_BETWEEN_REPORTS = 5.0
@@ -69,7 +72,7 @@ def collect(
         max_batch_seconds=max_batch_seconds,
         start_batch_size=start_batch_size,
     )
-    known = {**sinter_decoders(), **gap_samplers(), **sinter.BUILT_IN_SAMPLERS, **(custom_decoders or {})}
+    known = {**sinter_decoders(), **decoding_samplers(), **sinter.BUILT_IN_SAMPLERS, **(custom_decoders or {})}
     named = _with_decoders(tasks, decoders, known, options)
     paths = [pathlib.Path(path) for path in existing_data_filepaths]
     save_path = None if save_resume_filepath is None else pathlib.Path(save_resume_filepath)
@@ -160,13 +163,17 @@ def _payload(task: sinter.Task, decoder: Any, counting: dict[str, bool], cpus: l
         json.dumps(task.json_metadata)
     except TypeError as error:
         raise ValueError(f"A task's metadata must be JSON, but is {task.json_metadata!r:.80}: {error}.") from None
-    text = None
-    if task.circuit is None:
-        text = pathlib.Path(task.circuit_path).read_text(encoding="utf-8", errors="replace") + "\n"
+    text, circuit = None, task.circuit
+    if circuit is None:
+        text = in_stims_spelling(pathlib.Path(task.circuit_path).read_text(encoding="utf-8", errors="replace") + "\n")
         try:
-            stim.Circuit(text)
+            circuit = stim.Circuit(text)
         except ValueError as error:
             raise ValueError(f"{task.circuit_path}: {error}") from None
+    if isinstance(decoder, SamplerWithLoss):
+        checked_steps(circuit)
+    elif isinstance(decoder, sinter.Decoder) or type(decoder).__module__.startswith(("sinter", "stim_gdsbp")):
+        warn_if_loss_is_ignored(circuit, task.decoder)
     return pickle.dumps(Payload(task, text, cloudpickle.dumps(decoder), counting, cpus))
 
 

@@ -11,7 +11,7 @@ from stim_gdsbp import _validate
 from stim_gdsbp.codes.circuits import read_memory_circuit
 from stim_gdsbp.decoding.algorithms import PRESETS, Algorithm, resolve
 from stim_gdsbp.experiments.lifetime import Memory
-from stim_gdsbp.plugin.names import gap_samplers
+from stim_gdsbp.plugin.names import decoding_samplers
 
 _SECONDS_PER_BATCH = 2.0
 _FEWEST_TRIALS, _MOST_TRIALS = 32, 1024  # with fewer, lanes go empty
@@ -69,8 +69,8 @@ class _CompiledLifetimeSampler(sinter.CompiledSampler):
 
 
 def sinter_samplers() -> dict[str, sinter.Sampler]:
-    """Returns `gds-ensemble-gaps`, and `lifetime-gds-ambp` and so on.
+    """Returns `gds-ensemble-gaps`, `gds-ensemble-loss`, and `lifetime-gds-ambp` and so on.
 
     Give sinter the flag `--custom_decoders_module_function stim_gdsbp:sinter_samplers`.
     """
-    return {**{f"lifetime-{name}": LifetimeSampler(name) for name in PRESETS}, **gap_samplers()}
+    return {**{f"lifetime-{name}": LifetimeSampler(name) for name in PRESETS}, **decoding_samplers()}

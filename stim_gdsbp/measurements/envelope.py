@@ -17,7 +17,7 @@ from stim_gdsbp.model.dem import Errors, model_of_circuit, read_errors, write_er
 from stim_gdsbp.model.symptoms import Symptoms, mod2
 from stim_gdsbp.operations.steps import Step, rolled_up
 
-SWEEPS, TRUST = 3, 0.9  # benchmarks/loss.py scans them
+SWEEPS, TRUST = 3, 0.97  # benchmarks/loss.py scans them
 
 
 def _spans(lives: list[Life], rows: list[list[tuple[int, int, int]]]) -> Spans:

@@ -11,6 +11,8 @@ import sinter
 
 from stim_gdsbp.decoding.result import gaps_of
 from stim_gdsbp.model.dem import model_of_circuit
+from stim_gdsbp.model.loss import warn_if_loss_is_ignored
+from stim_gdsbp.plugin.postselection import passes_detectors, passes_observables
 
 _DECIBELS_PER_NAT = 10 / np.log(10)
 
@@ -24,6 +26,8 @@ class CountingSampler(sinter.Sampler):
         dem = task.detector_error_model
         if dem is None:
             dem = model_of_circuit(task.circuit, to_unroll=False)
+        else:
+            warn_if_loss_is_ignored(task.circuit)
         return _CompiledCountingSampler(task, self.compile_decoder(dem=dem), self.counts_gaps)
 
 
@@ -42,14 +46,11 @@ class _CompiledCountingSampler(sinter.CompiledSampler):
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         start = time.monotonic()
         shots, actual = self._sampler.sample(suggested_shots, separate_observables=True, bit_packed=True)
-        if self._task.postselection_mask is not None:
-            kept = ~(shots & self._task.postselection_mask).any(axis=1)
-            shots, actual = shots[kept], actual[kept]
-        answers = self._decoder.answer(shots, self._counts_gaps)
+        kept = passes_detectors(self._task, shots)
+        answers = self._decoder.answer(shots[kept], self._counts_gaps)
         predictions, discard_byte = np.hsplit(self._decoder.predictions(answers), [actual.shape[1]])
-        mistakes, kept = predictions ^ actual, ~discard_byte.any(axis=1)
-        if self._task.postselected_observables_mask is not None:
-            kept &= ~(mistakes & self._task.postselected_observables_mask).any(axis=1)
+        mistakes = predictions ^ actual[kept]
+        kept = ~discard_byte.any(axis=1) & passes_observables(self._task, mistakes)
         is_wrong = mistakes[kept].any(axis=1)
         if self._counts_gaps:
             counts = _by_smallest_gap(answers.flip_probabilities[kept], is_wrong)

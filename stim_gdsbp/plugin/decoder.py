@@ -10,6 +10,7 @@ import stim
 
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
+from stim_gdsbp.plugin.loss import SamplerWithLoss
 
 if TYPE_CHECKING:
     from stim_gdsbp.decoding.decoder import Decoder
@@ -49,6 +50,10 @@ class SinterDecoder(sinter.Decoder):
     def _discards(self) -> bool:
         return self.discard_unconverged or self.min_confidence is not None
 
+    def _is_discarded(self, converged: np.ndarray, confidences: np.ndarray) -> np.ndarray:
+        least = -np.inf if self.min_confidence is None else self.min_confidence
+        return (~converged & self.discard_unconverged) | (confidences < least)
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> "CompiledDecoder":
         from stim_gdsbp.decoding.decoder import Decoder
 
@@ -75,6 +80,11 @@ class SinterDecoder(sinter.Decoder):
         if not isinstance(resolve(self.algorithm), Ensemble):
             raise ValueError('Gaps need the ensemble. Use SinterDecoder("gds-ensemble").')
         return CountingSampler(self.compile_decoder_for_dem, counts_gaps=True)
+
+    def with_loss(self, *, reset_reloads: bool = True, flag_probability: float = 1.0) -> sinter.Sampler:
+        """Returns a sampler that runs `sample_with_loss`, with these options, and decodes with a `MeasurementDecoder`."""
+        _validate.instance("reset_reloads", reset_reloads, bool)
+        return SamplerWithLoss(self, reset_reloads, _validate.probability("flag_probability", flag_probability))
 
     def decode_via_files(
         self,
@@ -123,7 +133,5 @@ class CompiledDecoder(sinter.CompiledDecoder):
         settings = self._settings
         if not settings._discards:
             return answers.predictions
-        discard = ~answers.converged & settings.discard_unconverged
-        if settings.min_confidence is not None:
-            discard |= answers.confidences < settings.min_confidence
+        discard = settings._is_discarded(answers.converged, answers.confidences)
         return np.hstack([answers.predictions, discard[:, None].astype(np.uint8)])

@@ -39,8 +39,9 @@ def sinter_decoders() -> dict[str, SinterDecoder]:
     return {**decoders, "gds-ensemble-window": _WindowsIfLong("gds-ensemble", window=Window())}
 
 
-def gap_samplers() -> "dict[str, sinter.Sampler]":
-    return {"gds-ensemble-gaps": SinterDecoder("gds-ensemble").with_gaps()}
+def decoding_samplers() -> "dict[str, sinter.Sampler]":
+    ensemble = SinterDecoder("gds-ensemble")
+    return {"gds-ensemble-gaps": ensemble.with_gaps(), "gds-ensemble-loss": ensemble.with_loss()}
 
 
 def register(module: ModuleType) -> None:
@@ -51,5 +52,5 @@ def register(module: ModuleType) -> None:
             for table in tables:
                 table[name] = decoder
     if hasattr(module, "BUILT_IN_SAMPLERS"):
-        for name, sampler in gap_samplers().items():
+        for name, sampler in decoding_samplers().items():
             module.BUILT_IN_SAMPLERS.setdefault(name, sampler)

@@ -25,6 +25,7 @@ class Record(NamedTuple):
     detectors: int
     observables: int
     spare_observables: int = 0  # the dets format labels these, so it may hold them unannounced
+    letter: str = "D"  # its label for a detector, or M if the bits are measurements
 
     @property
     def width(self) -> int:
@@ -155,11 +156,18 @@ def _parse_dets(line: str, record: Record, row: np.ndarray) -> None:
     words = [word for word in SEPARATORS.split(line.upper()) if word]
     if words[:1] != ["SHOT"]:
         raise ValueError(f"{quoted(line)} does not start with 'shot'. Is the file in another format?")
-    kinds = {"D": (0, record.detectors), "L": (record.detectors, record.observables + record.spare_observables)}
+    kinds = {
+        record.letter: (0, record.detectors),
+        "L": (record.detectors, record.observables + record.spare_observables),
+    }
     indices = []
     for word in words[1:]:
         if word[0] not in kinds:
-            raise ValueError(f"{quoted(word)} is neither a detector such as D0 nor an observable such as L0")
+            raise ValueError(
+                f"{quoted(word)} is neither a detector such as D0 nor an observable such as L0"
+                if record.letter == "D"
+                else f"{quoted(word)} is not a measurement such as M0"
+            )
         offset, count = kinds[word[0]]
         indices.append(offset + _index(word, word[1:], count))
     _set_once(row, indices)

@@ -31,5 +31,5 @@ class Mismatch:
                 f"The model says that D{self._coins[rarest]} fires in about half of all shots, but it fired in "
                 f"{self._events[rarest]} of {self._shots}. If the model's probabilities are conditional on heralds, as "
                 "those of deltakit-stim's leakage are, they are being read wrongly, and the predictions may be worse "
-                "than none. Give such probabilities as prior_changes, in the shots whose heralds fire."
+                "than none. Give the heralds to a MeasurementDecoder as flags, or those probabilities as prior_changes."
             ).sound()

@@ -28,6 +28,12 @@ _FIELDS = (
     "converged",  # legs that satisfied the syndrome by themselves
     "region",  # its number of checks
     "beyond_lookup",  # any error that the lookup has not tried costs this much more
+    "nearby",  # the log-odds of one such error, if each of its mechanisms is as likely as any error at a check
+    "x_spread",
+    "x_extra",
+    "x_length",
+    "x_depth",
+    "x_rate",
     "most_unseen",  # a bound on the log-odds of all the errors that it has not tried
     "crowding",  # the log-odds of a rival, if errors were spread evenly over all syndromes
     # The model.

@@ -48,7 +48,9 @@ def _note_model(search: Search, evidence: Evidence) -> None:
     quiet, part, sectors = search.quiet, search.part, int(search.scope != WHOLE)
     length, expected = len(quiet.operators[part]), quiet.expected_errors[sectors, part] + max(quiet.more_errors, 0)
     checks, evidence.quiet = quiet.num_checks[sectors, part], math.log(quiet.risks[part] + 1e-60)
-    evidence.weight = min(quiet.model_weights[part] / WEIGHT_UNIT, _HEAVIEST) if length else _HEAVIEST
+    # The shot's own priors are taken to raise the odds of each mechanism of that operator as they do on average.
+    saving = length * math.log(expected / quiet.expected_errors[sectors, part])
+    evidence.weight = min(max(quiet.model_weights[part] / WEIGHT_UNIT - saving, 0), _HEAVIEST) if length else _HEAVIEST
     evidence.density = min(evidence.cost / checks, _MOST_DENSITY)
     evidence.correlation = min(search.correlation, _MOST_CORRELATION)
     odds = expected + 3 * max(quiet.more_errors, 0)  # an erasure adds 0.75 errors, but odds of 3
@@ -57,6 +59,10 @@ def _note_model(search: Search, evidence: Evidence) -> None:
     # A small dense code has many rivals that are each too unlikely to find. A graph's errors are not evenly spread.
     count = max(max(search.depth + 1, evidence.mechanisms), max(length - evidence.mechanisms, expected))
     by_errors = _log_odds_of_so_many(count, expected * quiet.evenness[part]) - math.log(2) * checks
+    fewest = max(search.depth + 1, length - evidence.mechanisms)
+    evidence.nearby = evidence.cost + fewest * math.log(expected / checks)
+    evidence.x_spread, evidence.x_extra, evidence.x_length = evidence.cost + by_errors, saving / max(length, 1), length
+    evidence.x_depth, evidence.x_rate = search.depth, math.log(expected / checks)
     by_burst = _BURST - math.log(2) * search.legs.region.num_checks if evidence.mechanisms > 2 else -math.inf
     evidence.crowding = min(evidence.cost + max(by_burst, -math.inf if search.is_graph else by_errors), 0)
 

@@ -180,7 +180,9 @@ def _review(graph: Graph, search: Search, ranking: Ranking) -> None:
     usual_flips = int(ranking.pool.sizes[ranking.best] * usual)
     is_dense = usual >= search.settings.dense_fraction * region.num_checks
     if (search.is_chain or is_dense) and not search.has_looked and not search.is_graph:
-        _look_for_fewer(graph, search, ranking, max(max(flips, usual_flips) - defects, 0) // 2)
+        # Errors that the shot's own priors make likely cancel by chance, and are too many to look up.
+        hidden = max(flips, usual_flips) - defects - int(max(search.quiet.more_errors, 0) * usual)
+        _look_for_fewer(graph, search, ranking, max(hidden, 0) // 2)
     rank(graph, ranking)
     note_standing(search, ranking)
 
@@ -235,7 +237,8 @@ def take_step(graph: Graph, search: Search, ranking: Ranking) -> int:
         search.is_complete = not has_grown
         return DONE
     note_search(graph, search, ranking)
-    log_evidence(search.notes)
+    if search.has_observables:
+        log_evidence(search.notes)
     if has_grown or not is_done(search):
         return SEARCHING
     completion.is_hopeless = not is_possible(graph, ranking.pool, ranking.best)

@@ -12,6 +12,7 @@ import stim
 
 from stim_gdsbp import _limits, _validate
 from stim_gdsbp.decoding.algorithms import Algorithm
+from stim_gdsbp.model.loss import warn_if_loss_is_ignored
 from stim_gdsbp.plugin.decoder import SinterDecoder
 from stim_gdsbp.plugin.names import sinter_decoders
 
@@ -31,6 +32,7 @@ def error_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.Detector
     _limits.enforce("DETECTORS", source.num_detectors)
     if isinstance(source, stim.DetectorErrorModel):
         return source
+    warn_if_loss_is_ignored(source, "The estimate")
     for options in {"decompose_errors": True}, {}, {"flatten_loops": True}:  # in sinter's order
         try:
             return source.detector_error_model(**options)
