@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 import stim
@@ -127,6 +128,15 @@ def hypergraph(seed, top):
 
 
 memory, codes = gds.memory_circuit, gds.codes
+
+
+class Flagged(NamedTuple):
+    """In each shot, so many errors are known to have a probability of 5 to 50%."""
+
+    circuit: stim.Circuit
+    count: int
+
+
 FAMILIES = {
     "surface": [
         lambda: surface(3, 0.002),
@@ -209,6 +219,13 @@ FAMILIES = {
         lambda: with_loss(with_ancillas(colour(5), 4, 0.001), 0.005),
         lambda: with_loss(with_ancillas(codes.bb72(), 3, 0.001), 0.007),
         lambda: with_loss(surface(5, 0.002), 0.003, "leakage"),
+    ],
+    "own priors": [
+        lambda: Flagged(surface(5, 0.001), 30),
+        lambda: Flagged(surface(7, 0.0003), 200),
+        lambda: Flagged(toric(4, 0.002), 15),
+        lambda: Flagged(memory(codes.bb72(), 2, 0.002), 90),
+        lambda: Flagged(with_ancillas(colour(5), 3, 0.0005), 40),
     ],
     "tiny hypergraphs": [functools.partial(hypergraph, 100 + k, 0.01 / 2**k) for k in range(6)],
     "tiny circuits": [

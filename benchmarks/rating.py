@@ -11,9 +11,10 @@ import time
 
 import numpy as np
 import scipy.optimize
+import scipy.sparse
 import scipy.stats
 import stim
-from models import FAMILIES
+from models import FAMILIES, Flagged
 from workloads import detectors_by_error
 
 import stim_gdsbp as gds
@@ -31,8 +32,26 @@ ENOUGH_ERRORS = 10  # a band of one model counts for no more, so that the common
 STIFFNESS = 0.02  # pulls the weights towards 0
 
 
+def with_own_priors(source, seed):
+    dem, random = source.circuit.detector_error_model(), np.random.default_rng(seed)
+    decoder, checks = gds.Decoder.from_detector_error_model(dem, "gds-ensemble"), detectors_by_error(dem, True)
+    rates = np.array([line.args_copy()[0] for line in dem.flattened() if line.type == "error"])
+
+    def sample(count):
+        changes = random.uniform(0.05, 0.5, (count, len(rates)))
+        changes *= random.random(changes.shape) < source.count / len(rates)
+        happened = scipy.sparse.csr_array(1 * (random.random(changes.shape) < np.where(changes, changes, rates)))
+        events, flips = np.hsplit((happened @ checks).toarray() % 2, [dem.num_detectors])
+        shots, own = decoder._checked(events, False, None, scipy.sparse.csr_array(changes))
+        return shots, np.packbits(flips, axis=1, bitorder="little"), own, np.ones(count)
+
+    return decoder, sample
+
+
 def by_sampling(source, seed):
     """A decoder, and a function from a count to packed shots, their flips, their own priors and their weights."""
+    if isinstance(source, Flagged):
+        return with_own_priors(source, seed)
     if "I_ERROR" in str(source):
         decoder, random = gds.MeasurementDecoder(source), np.random.default_rng(seed)
         sampler = LossSampler(source, True, 1)
@@ -52,7 +71,7 @@ def by_sampling(source, seed):
 
 
 def by_listing(source):
-    """The same for a tiny model, with all outcomes of its commonest syndromes. That reaches rates that sampling cannot."""
+    """The same for a tiny model, with all outcomes of its commonest syndromes, which reaches lower rates."""
     dem = source.detector_error_model() if isinstance(source, stim.Circuit) else source
     width, rates = dem.num_detectors, [line.args_copy()[0] for line in dem.flattened() if line.type == "error"]
     outcomes = np.arange(1 << width + dem.num_observables)

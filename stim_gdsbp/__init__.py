@@ -15,6 +15,9 @@ if TYPE_CHECKING:  # editors and type checkers cannot read _HOMES, and take `as`
     from stim_gdsbp.decoding.decoder import Decoder as Decoder
     from stim_gdsbp.decoding.result import Result as Result
     from stim_gdsbp.decoding.stream import Commit as Commit, Stream as Stream
+    from stim_gdsbp.diagnosis.budget.budget import error_budget as error_budget
+    from stim_gdsbp.diagnosis.budget.result import ErrorBudget as ErrorBudget, Sensitivity as Sensitivity
+    from stim_gdsbp.diagnosis.distance.search import Distance as Distance, find_distance as find_distance
     from stim_gdsbp.distributed.collect import collect as collect
     from stim_gdsbp.experiments.bounded_distance import bdd_error_rate as bdd_error_rate
     from stim_gdsbp.experiments.lifetime import Lifetime as Lifetime, lifetime as lifetime
@@ -69,6 +72,11 @@ _HOMES = {
     "FittedOperation": "fitting.operations",
     "sample_with_loss": "measurements.sampler",
     "MeasurementDecoder": "measurements.decoder",
+    "find_distance": "diagnosis.distance.search",
+    "Distance": "diagnosis.distance.search",
+    "error_budget": "diagnosis.budget.budget",
+    "ErrorBudget": "diagnosis.budget.result",
+    "Sensitivity": "diagnosis.budget.result",
 }
 __all__ = sorted([*_HOMES, "codes"])
 

@@ -169,7 +169,7 @@ def test_more_effort_never_asks_for_less(preset):
 
 
 def test_effort_lengthens_the_search():
-    circuit = toric(6, 0.04)
+    circuit = toric(8, 0.05)
     shots, _ = sample(circuit, 100)
     spent = [
         gds.Decoder.from_stim_circuit(circuit, gds.Ensemble(effort=effort)).decode_detailed(shots).iterations.sum()

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stim_gdsbp import _validate
+from stim_gdsbp._progress import progress_bar
 from stim_gdsbp.cli.effort import add_effort_flag, with_effort
 from stim_gdsbp.cli.files.models import add_model_flags, read_model
 from stim_gdsbp.cli.files.shots import FORMATS, Record, read_shots
 from stim_gdsbp.cli.files.streams import is_standard, reading
-from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.decoding.algorithms import Algorithm, Window
 from stim_gdsbp.decoding.decoder import Decoder
 from stim_gdsbp.decoding.inputs.shots import unpack

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import hashlib
-import importlib
 import json
 import os
 import pathlib
@@ -15,10 +14,11 @@ import sinter
 import stim
 
 from stim_gdsbp import _validate
+from stim_gdsbp._progress import progress_bar
 from stim_gdsbp.cli import estimate_plot
 from stim_gdsbp.cli.files.estimates import Row, add_estimates, as_text, number, read_estimates
-from stim_gdsbp.cli.files.models import read_circuit, read_model
-from stim_gdsbp.cli.progress import progress_bar
+from stim_gdsbp.cli.files.models import read_source
+from stim_gdsbp.cli.workers import add_worker_flags, custom_decoders, processes_of
 from stim_gdsbp.experiments.rare_events.estimate import MIN_SHOTS
 from stim_gdsbp.experiments.rare_events.inputs import find_decoder
 from stim_gdsbp.experiments.rare_events.journal import remove_if_empty
@@ -47,17 +47,10 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
         metavar="NAME",
         help="any names that sinter knows (default: gds-ensemble)",
     )
-    add(
-        "--custom_decoders_module_function",
-        nargs="+",
-        default=[],
-        metavar="MODULE:FUNCTION",
-        help="a function that returns more decoders by name, as in sinter",
-    )
+    add_worker_flags(parser)
     add("--max_shots", type=int, required=True, help="the most decodes for each circuit and decoder")
     add("--seed", type=int, default=0, help="fixes the random samples (default: %(default)s)")
     add("--out", required=True, metavar="CSV", help="the results. Run the same command again to resume")
-    add("--processes", default="auto", help="the number of worker processes (default: one for each core)")
     add(
         "--metadata_func",
         default="auto",
@@ -71,7 +64,7 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     _validate.integer("--seed", flags.seed, 0)
     if flags.out == "-":
         raise ValueError("--out must be a file, because a run resumes from it.")
-    processes, folder = _processes(flags.processes), pathlib.Path(f"{flags.out}.progress")
+    processes, folder = processes_of(flags.processes), pathlib.Path(f"{flags.out}.progress")
     tasks = _tasks(flags, folder)
     sampled = estimate_plot.prepare(flags, [(task.path, task.metadata) for task in tasks])
 
@@ -93,28 +86,6 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
         raise ValueError(" ".join(failures))
 
 
-def _processes(given: str) -> int:
-    if given == "auto":
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not given.isdecimal() or not int(given):
-        raise ValueError(f"--processes must be a positive number or 'auto', but is {given!r}.")
-    return int(given)
-
-
-def _custom_decoders(entries: list[str]) -> dict[str, Any]:
-    decoders: dict[str, Any] = {}
-    for entry in entries:
-        module, _, function = entry.partition(":")
-        try:
-            decoders.update(getattr(importlib.import_module(module), function)())
-        except Exception as error:  # the user's own code can raise anything
-            raise ValueError(
-                f"--custom_decoders_module_function {entry} failed: {error!r}. "
-                "It must be module:function, of a function that returns a dict of decoders."
-            ) from None
-    return decoders
-
-
 def _metadata(expression: str, path: str, source: Any) -> Any:
     if expression == "auto":
         try:
@@ -128,12 +99,12 @@ def _metadata(expression: str, path: str, source: Any) -> Any:
 
 
 def _tasks(flags: argparse.Namespace, folder: pathlib.Path) -> list[_Task]:
-    custom = _custom_decoders(flags.custom_decoders_module_function)
+    custom = custom_decoders(flags.custom_decoders_module_function)
     decoders = {name: find_decoder(name, custom) for name in flags.decoders}
     tasks = {}
     for path in flags.circuits:
-        is_model = path.lower().endswith(".dem")
-        source = read_model(argparse.Namespace(dem=path, circuit=None)) if is_model else read_circuit(path)
+        source = read_source(path)
+        is_model = isinstance(source, stim.DetectorErrorModel)
         metadata = _metadata(flags.metadata_func, path, source)
         text = str(source)
         exact = exact_text(source) if isinstance(source, stim.Circuit) else source

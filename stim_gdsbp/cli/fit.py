@@ -16,18 +16,18 @@ from typing import IO
 import numpy as np
 import stim
 
+from stim_gdsbp._progress import progress_bar
 from stim_gdsbp._writing import open_to_write
 from stim_gdsbp.cli.files.models import add_model_flags, read_circuit, read_model
 from stim_gdsbp.cli.files.shots import FORMATS, Record, read_shots
-from stim_gdsbp.cli.files.streams import is_standard, name_of, reading, writing
-from stim_gdsbp.cli.progress import progress_bar
+from stim_gdsbp.cli.files.streams import figure_format, is_standard, name_of, reading, writing
 from stim_gdsbp.decoding.inputs.shots import unpack
 from stim_gdsbp.fitting.events import CONVERT, batch_size
 from stim_gdsbp.fitting.fit import fit_batches
 from stim_gdsbp.fitting.mechanisms import check_source, mechanisms_of
-from stim_gdsbp.fitting.operations import FittedOperation, name_of_operation
-
-_PLOT_FORMATS = "png", "svg", "pdf"
+from stim_gdsbp.fitting.operations import FittedOperation
+from stim_gdsbp.operations.steps import Site
+from stim_gdsbp.operations.text import exact_text
 
 
 def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
@@ -40,6 +40,7 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     with (
         writing(flags.out, inputs) as out,
         writing(flags.operations_out, inputs) as operations_out,
+        writing(flags.circuit_out, inputs) as circuit_out,
         writing(flags.plot, inputs) as plot_out,
         tempfile.TemporaryDirectory() as folder,
         open_to_write(pathlib.Path(folder, "shots"), "w+") as spool,  # the fit reads them twice, which a pipe forbids
@@ -62,11 +63,14 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
         batches = functools.partial(_replay, spool, width)
         fit = fit_batches(mechanisms, batches, lambda stage, fraction: show(fraction, stage), flags.trust_shots)
         if flags.plot:
-            fit_plot.draw(fit.operations, places).savefig(plot_out, format=_format_of(flags.plot))
+            fit_plot.draw(fit.operations, places).savefig(plot_out, format=figure_format(flags.plot))
             plot_out.flush()
         if flags.operations_out is not None:
             operations_out.write(_table(fit.operations).encode())
             operations_out.flush()
+        if flags.circuit_out is not None:
+            circuit_out.write(f"{exact_text(fit.circuit)}\n".encode())
+            circuit_out.flush()
         out.write(f"{fit.dem}\n".encode())
         out.flush()
     print(fit, file=sys.stderr)
@@ -94,23 +98,22 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trust_shots", action="store_true", help="also fit detectors that fire half of the time")
     parser.add_argument("--out", metavar="FILE", help="where to write the fitted model (default: standard output)")
     parser.add_argument("--operations_out", metavar="FILE", help="also write a CSV of the operations' rates")
+    parser.add_argument("--circuit_out", metavar="FILE", help="also write the circuit with the fitted noise")
     parser.add_argument("--plot", metavar="FILE", help="also draw those rates on the qubits, as .png, .svg or .pdf")
 
 
-def _format_of(path: str) -> str:
-    return pathlib.Path(path).suffix[1:].lower()
-
-
 def _check_flags(flags: argparse.Namespace) -> None:
-    if flags.dem and (flags.plot or flags.operations_out is not None):
-        raise ValueError("An error model has no operations. For --operations_out or --plot, give --circuit.")
-    if flags.plot is not None and _format_of(flags.plot) not in _PLOT_FORMATS:
-        raise ValueError(f"--plot must end in .png, .svg or .pdf, but is {flags.plot!r}.")
+    if flags.dem and (flags.plot or flags.operations_out is not None or flags.circuit_out is not None):
+        raise ValueError(
+            "An error model has no operations. For --operations_out, --circuit_out or --plot, give --circuit."
+        )
+    if flags.plot is not None:
+        figure_format(flags.plot)
     if is_standard(flags.source) + is_standard(flags.dem or flags.circuit) + (flags.obs_in == "-") > 1:
         raise ValueError("Only one input can come from standard input. Give files for the others.")
-    outputs = [flags.out, *(path for path in (flags.operations_out, flags.plot) if path is not None)]
+    outputs = [flags.out, *(path for path in (flags.operations_out, flags.circuit_out, flags.plot) if path is not None)]
     if len({"-" if is_standard(path) else os.path.realpath(path) for path in outputs}) < len(outputs):
-        raise ValueError("Two outputs would go to one place. Give --out, --operations_out and --plot a file each.")
+        raise ValueError("Two outputs would go to one place. Give each output a file of its own.")
     for path in flags.source, flags.obs_in:
         if not is_standard(path):
             os.stat(path)  # a missing file is reported before the wait for a large source
@@ -160,6 +163,6 @@ def _table(operations: tuple[FittedOperation, ...]) -> str:
     writer.writerow(["gate", "qubits", "rate", "low", "high", "confused_with"])
     for own in operations:
         numbers = ("" if math.isnan(value) else f"{value:.6g}" for value in (own.rate, own.low, own.high))
-        others = "; ".join(name_of_operation(*other) for other in own.confused_with)
+        others = "; ".join(Site(*other).name for other in own.confused_with)
         writer.writerow([own.gate, " ".join(map(str, own.qubits)), *numbers, others])
     return text.getvalue()

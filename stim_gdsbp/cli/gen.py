@@ -1,27 +1,12 @@
 """stim-gdsbp gen"""
 
 import argparse
-import re
-
-import stim
 
 from stim_gdsbp.cli.files.codes import add_code_flags, data_rate, read_code
 from stim_gdsbp.cli.files.streams import writing
 from stim_gdsbp.codes import gb126_design
 from stim_gdsbp.codes.circuits import memory_circuit, single_shot_circuit
-
-
-def _exact_text(circuit: stim.Circuit) -> str:
-    """Stim's own text rounds probabilities to six digits."""
-    lines = []
-    for item in circuit:
-        if isinstance(item, stim.CircuitRepeatBlock):
-            body = re.sub("(?m)^", "    ", _exact_text(item.body_copy()))
-            lines.append(f"REPEAT {item.repeat_count} {{\n{body}\n}}")
-        else:
-            exact = ", ".join(repr(value).removesuffix(".0") for value in item.gate_args_copy())
-            lines.append(re.sub(r"\([^)]*\)", f"({exact})", str(item)))
-    return "\n".join(lines)
+from stim_gdsbp.operations.text import exact_text
 
 
 def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
@@ -38,4 +23,4 @@ def run(parser: argparse.ArgumentParser, arguments: list[str]) -> None:
     else:
         circuit = single_shot_circuit(gb126_design(flags.single_shot_design), data_rate(flags), flags.q)
     with writing(flags.out, [flags.stabilizers, flags.hx, flags.hz]) as out:
-        out.write(f"{_exact_text(circuit)}\n".encode())
+        out.write(f"{exact_text(circuit)}\n".encode())

@@ -2,9 +2,9 @@
 
 import argparse
 
+from stim_gdsbp._progress import progress_bar
 from stim_gdsbp.cli.effort import add_effort_flag, with_effort
 from stim_gdsbp.cli.files.codes import add_code_flags, data_rate, read_code
-from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.decoding.algorithms import PRESETS
 from stim_gdsbp.experiments.lifetime import DEFAULT_MAX_CYCLES, Lifetime, lifetime
 

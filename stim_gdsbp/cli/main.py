@@ -18,6 +18,8 @@ _COMMANDS = {
     "lifetime": "measure how long a memory lasts",
     "threshold": "fit a threshold to sinter's statistics",
     "estimate": "estimate error rates too low to sample",
+    "distance": "bound the distance of a circuit, and name the errors that reach it",
+    "budget": "find how much each kind of noise and each gate adds to the error rate",
     "collect": "run `sinter collect` on a Dask cluster",
 }
 

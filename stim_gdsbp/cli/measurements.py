@@ -8,11 +8,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from stim_gdsbp._progress import progress_bar
 from stim_gdsbp.cli.decoding import Decoded, chosen_decoder
 from stim_gdsbp.cli.files.models import read_circuit
 from stim_gdsbp.cli.files.shots import Record, read_shots
 from stim_gdsbp.cli.files.streams import is_standard, reading
-from stim_gdsbp.cli.progress import progress_bar
 from stim_gdsbp.measurements.decoder import MeasurementDecoder
 
 _CHUNK = 512

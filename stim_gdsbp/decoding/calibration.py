@@ -105,5 +105,5 @@ class Calibration:
 
 def fit_calibration(plain: Answers, with_gaps: Answers, actual: np.ndarray) -> Calibration:
     is_wrong = unpack(plain.predictions, actual.shape[1]) != actual
-    by_shot = (fit_curve(answers.error_probabilities, is_wrong.any(axis=1)) for answers in (plain, with_gaps))
-    return Calibration(*by_shot, fit_curve(with_gaps.flip_probabilities, is_wrong))
+    first, second = (fit_curve(answers.error_probabilities, is_wrong.any(axis=1)) for answers in (plain, with_gaps))
+    return Calibration(first, second, fit_curve(with_gaps.flip_probabilities, is_wrong))

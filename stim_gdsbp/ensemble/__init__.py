@@ -4,10 +4,11 @@ problem/    The model as checks and columns, what each error costs in a shot, an
 solvers/    Ways to find some error that has a given syndrome.
 estimates/  Keeps the best error of each logical class, improves it, and ranks the classes.
 bp/         Belief propagation near the defects, in sixteen variations at once.
+rating/     Turns the evidence for an answer into the odds that it is wrong.
 shortcut/   Settles what is easy with no search.
 trellis/    Sums the classes of a close call.
-search/     Runs belief propagation until the ranking is stable, and says how likely it is to be wrong.
-gaps/       On request, says that for each observable.
+search/     Runs belief propagation while the risk that it could remove is worth the work.
+gaps/       On request, finds a rival for each observable, once the answer is fixed.
 
-`scheduler` takes a batch through these, and `engine` is their face to Python.
+`group` takes one group of defects through these, `scheduler` takes a batch, and `engine` is their face to Python.
 """

@@ -50,7 +50,7 @@ class EnsembleEngine(Engine):
     ) -> None:
         """`priors` has one shot, with the model's priors. A window needs only its first `num_due` checks explained.
 
-        The engine of a projection does not search, and leaves each shot that the shortcut cannot settle as not converged.
+        The engine of a projection does not search, so a shot that the shortcut cannot settle does not converge.
         """
         super().__init__(matrix)
         self._num_due, self._may_search = matrix.num_checks if num_due is None else num_due, projected_from is None

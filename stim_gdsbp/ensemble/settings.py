@@ -53,13 +53,15 @@ _PRESETS = {
 
 
 def settings_for(preset: str, effort: float, seed: int) -> Settings:
-    """Effort multiplies the numbers of steps, and widens the gap that a shot needs to go without them."""
+    """Effort multiplies the numbers of steps and lookups, and widens the gap that a shot needs to go without them."""
     shortcut, ranking, search, trellis, gaps = _PRESETS[preset]
     lanes = math.ceil(search.completion.lanes * max(math.sqrt(effort), 0.25))
     search = search._replace(
         completion=search.completion._replace(lanes=lanes),
         seed=int(seed) % (2**63 - 25),
         forced_steps=max(round(search.forced_steps * effort), 1),
+        least_work=math.ceil(search.least_work * effort),
+        most_work=math.ceil(search.most_work * min(effort, 1)),  # a lookup cannot pause
         price=search.price / effort / effort,
         max_steps=math.ceil(search.max_steps * effort),
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
+from stim_gdsbp.operations.paulis import PAULIS
 from stim_gdsbp.operations.steps import (
     AGAIN,
     CLOSE,
@@ -29,7 +30,6 @@ from stim_gdsbp.operations.steps import (
 # Where a circuit without noise starts: about a superconducting device. The fit soon replaces each of these.
 _GENERIC = {"one qubit": 0.001, "two qubits": 0.005, "measure": 0.015, "reset": 0.005, IDLE: 0.001, READOUT_IDLE: 0.01}
 UNSTATED = 0.1  # of the median given rate, for what a noisy source leaves without noise
-_PAULIS = {size: ["".join(word) for word in itertools.product("IXYZ", repeat=size)][1:] for size in (1, 2)}
 
 
 class Fault(NamedTuple):
@@ -45,6 +45,8 @@ class NoisyCircuit(NamedTuple):
     strengths: np.ndarray  # of each fault, in one repetition of its site
     is_unstated: np.ndarray  # the source has noise, but none at this fault's site
     kinds: set[tuple[Fault, float]]  # each strength that a fault has anywhere
+    steps: list[Step]  # of `plain`
+    source: stim.Circuit
 
 
 def add_channels(circuit: stim.Circuit, is_old: bool = False) -> NoisyCircuit:
@@ -58,15 +60,18 @@ def add_channels(circuit: stim.Circuit, is_old: bool = False) -> NoisyCircuit:
     else:
         qubits = {qubit for layer in layers for step in layer for qubit in step.qubits}
         layers = [list(_with_idling(list(_with_generic(layer, _GENERIC, stated)), qubits)) for layer in layers]
-    tagged, found = _tagged([step for layer in layers for step in layer])
+    steps = [step for layer in layers for step in layer]
+    tagged, found = _tagged(steps)
     repetitions = _repetitions(layers)
     return NoisyCircuit(
-        rolled_up(itertools.chain(*layers)),
+        rolled_up(steps),
         tagged,
         list(found),
         np.array([sum(strengths) / repetitions[fault.site] for fault, strengths in found.items()]),
         np.array([bool(noisy) and fault.site not in stated for fault in found], bool),
         {(fault, strength) for fault, strengths in found.items() for strength in strengths},
+        steps,
+        circuit,
     )
 
 
@@ -137,18 +142,27 @@ def _strength(probability: float) -> float:
     return -math.log1p(-2 * probability)
 
 
-def _pauli_strengths(step: Step) -> list[tuple[str, float]] | None:
+def pauli_strengths(step: Step) -> list[tuple[str, float]] | None:
     """The independent errors that a Pauli channel amounts to. None for other steps."""
     if step.name in FLIPS:
         return [(step.name[0], _strength(step.arguments[0]))]
     if step.name.startswith("DEPOLARIZE"):
-        paulis = _PAULIS[len(step.qubits)]
+        paulis = PAULIS[len(step.qubits)]
         size = len(paulis) + 1
         strength = _strength(min(step.arguments[0] * size / (size - 1) / 2, max(step.arguments[0], 0.5)))
         return [(pauli, strength * 2 / size) for pauli in paulis]
     if step.name.startswith("PAULI_CHANNEL"):
-        return list(zip(_PAULIS[len(step.qubits)], map(_strength, step.arguments)))
+        return list(zip(PAULIS[len(step.qubits)], map(_strength, step.arguments)))
     return None
+
+
+def fault_of(step: Step, pauli: str | None = None) -> Fault:
+    """Of a noisy step, for one of its `pauli_strengths` if it has any."""
+    assert step.owner
+    if pauli is None:
+        return Fault(step.owner, step.name, "flip")
+    letters, qubits = dict(zip(step.qubits, pauli)), step.owner.qubits if len(step.owner.qubits) <= 2 else step.qubits
+    return Fault(step.owner, step.name, "".join(letters.get(qubit, "I") for qubit in qubits))
 
 
 def _tagged(steps: list[Step]) -> tuple[stim.Circuit, dict[Fault, list[float]]]:
@@ -166,14 +180,11 @@ def _tagged(steps: list[Step]) -> tuple[stim.Circuit, dict[Fault, list[float]]]:
             continue
         if step.owner is None or not step.is_noisy:
             lines.append(step.text(""))
-        elif (paulis := _pauli_strengths(step)) is None:
-            lines.append(step.text(tag(Fault(step.owner, step.name, "flip"), _strength(sum(step.arguments)))))
+        elif (paulis := pauli_strengths(step)) is None:
+            lines.append(step.text(tag(fault_of(step), _strength(sum(step.arguments)))))
         else:
-            qubits = step.owner.qubits if len(step.owner.qubits) <= 2 else step.qubits
             for pauli, strength in paulis:
                 if strength:
-                    letters = dict(zip(step.qubits, pauli))
-                    fault = Fault(step.owner, step.name, "".join(letters.get(qubit, "I") for qubit in qubits))
                     targets = " ".join(f"{p}{qubit}" for p, qubit in zip(pauli, step.qubits) if p != "I")
-                    lines.append(f"E{tag(fault, strength)}({-math.expm1(-strength) / 2!r}) {targets}")
+                    lines.append(f"E{tag(fault_of(step, pauli), strength)}({-math.expm1(-strength) / 2!r}) {targets}")
     return stim.Circuit("\n".join(lines)), found

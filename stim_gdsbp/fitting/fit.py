@@ -18,6 +18,7 @@ from stim_gdsbp.fitting.likelihood import Likelihood
 from stim_gdsbp.fitting.mechanisms import Mechanisms, check_source, mechanisms_of
 from stim_gdsbp.fitting.operations import FittedOperation, fit_operations
 from stim_gdsbp.fitting.result import ErrorModelFit
+from stim_gdsbp.operations.text import exact_text
 
 _HELD_OUT = 10  # one shot in so many
 _LIKELY_CASE = 0.02  # two such errors come together about as often as a good gate fails
@@ -137,6 +138,7 @@ def fit_batches(mechanisms: Mechanisms, batches: Batches, progress: Progress, tr
     )
     # These are not public arguments.
     vars(fit).update(_learned=learned, _fingerprints=np.sort(mechanisms.fingerprints), _is_old=False)
+    vars(fit).update(_source=exact_text(mechanisms.circuit.source) if mechanisms.circuit else None)
     return fit
 
 

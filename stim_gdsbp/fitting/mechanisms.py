@@ -33,6 +33,7 @@ class Mechanisms(NamedTuple):
     template: Template
     circuit: NoisyCircuit | None
     heralded: np.ndarray  # a row for each herald: the mechanisms that flip it, padded with -1
+    is_floor: np.ndarray  # by fault: we added it, and somewhere it flips an observable and no detector
 
     @property
     def start(self) -> np.ndarray:
@@ -136,7 +137,8 @@ def _of_circuit(source: stim.Circuit, is_old: bool) -> Mechanisms:
     # Mechanisms with the same causes are one mechanism in different rounds.
     mechanism_keys = {"repeat": _sum_by_row(causes, fault_keys["fault"][causes.indices])}
     fingerprints = _keys((*site, *rest, f"{strength:.6g}") for (site, *rest), strength in circuit.kinds)
-    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, fingerprints, template, circuit, heralded)
+    is_floor = np.isin(np.arange(len(circuit.faults)), faults[(rows >= 0) & ~kept])
+    return Mechanisms(symptoms, causes, fault_keys, mechanism_keys, fingerprints, template, circuit, heralded, is_floor)
 
 
 def _of_model(dem: stim.DetectorErrorModel, is_old: bool) -> Mechanisms:
@@ -154,11 +156,13 @@ def _of_model(dem: stim.DetectorErrorModel, is_old: bool) -> Mechanisms:
     }
     fingerprints = np.unique(fault_keys["operation"] + scramble(strengths.astype(np.float32).view(np.uint32), 2))
     causes = csr_array(diags_array(strengths))
-    return Mechanisms(symptoms, causes, fault_keys, {}, fingerprints, template, None, heralded)
+    return Mechanisms(
+        symptoms, causes, fault_keys, {}, fingerprints, template, None, heralded, np.zeros(len(symptoms), bool)
+    )
 
 
 def _places_and_times(dem: stim.DetectorErrorModel, is_old: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Without a time coordinate or a repeat block, each detector has a place of its own, which no other model shares."""
+    """Without a time coordinate or a repeat block, each detector has a place that no other model shares."""
     folded, count = FoldedModel(dem), dem.num_detectors
     apart = _keys((count, index) for index in range(count)), np.zeros(count)
     if not is_old and (found := rounds_by_order(folded, may_invent=False)):

@@ -52,17 +52,13 @@ class FittedOperation:
     confused_with: tuple[tuple[str, tuple[int, ...]], ...] = ()
 
     def __str__(self) -> str:
-        name = name_of_operation(self.gate, self.qubits)
+        name = Site(self.gate, self.qubits).name
         if not math.isnan(self.rate):
             return f"{name}: {self.rate:.2%} ({self.low:.2%} to {self.high:.2%})"
         if not self.confused_with:
             return f"{name}: at most {self.high:.2%}, and the shots say no more"
-        others = ", ".join(name_of_operation(*other) for other in self.confused_with)
+        others = ", ".join(Site(*other).name for other in self.confused_with)
         return f"{name}: at most {self.high:.2%}, and the shots cannot tell it from {others}"
-
-
-def name_of_operation(gate: str, qubits: tuple[int, ...]) -> str:
-    return " ".join([gate, *map(str, qubits)])
 
 
 class _Estimates(NamedTuple):

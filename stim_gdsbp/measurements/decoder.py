@@ -40,7 +40,7 @@ class MeasurementDecoder:
         reset_reloads: bool = True,
         flag_probability: float = 1.0,
     ) -> None:
-        """Builds a decoder for a circuit. `algorithm` and `window` are as for `Decoder`, and the rest as for `sample_with_loss`."""
+        """`algorithm` and `window` are as for `Decoder`, and the other options as for `sample_with_loss`."""
         circuit, algorithm = checked_circuit(circuit), resolve(algorithm)
         checked_options(reset_reloads, flag_probability)
         refuse_fixed_prior(algorithm)
@@ -110,7 +110,7 @@ class MeasurementDecoder:
         return Result(**{name: np.concatenate(pieces) for name, pieces in columns if pieces[0] is not None})
 
     def _pieces(self, readout: Readout) -> Iterator[tuple[np.ndarray, csr_array, np.ndarray]]:
-        """A few shots' detection events and changes of priors with each lost bit as 0, and what the true stand-ins flip."""
+        """Detection events and changes of priors with each lost bit as 0, and what the true stand-ins flip."""
         size = _ENTRIES_AT_ONCE // (self._envelope.num_errors + self._circuit.num_measurements + 1) + 1
         for start in range(0, max(len(readout.measurements), 1), size):
             bits, lost, flip_probabilities, sweep_bits = readout.piece(slice(start, start + size))

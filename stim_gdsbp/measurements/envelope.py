@@ -39,7 +39,7 @@ def _moments(lives: list[Life], error_of_probe: list[int], errors: Symptoms, fla
     pairs, partners = np.array([moment.pair for moment in moments], np.int64), np.full(len(moments), len(moments))
     order = np.argsort(pairs, kind="stable")[np.count_nonzero(pairs < 0) :]
     partners[order] = order.reshape(-1, 2)[:, ::-1].ravel()
-    spans = _spans(lives, [[(error_of_probe[probe], *rest) for probe, *rest in life.errors] for life in lives])
+    spans = _spans(lives, [[(error_of_probe[probe], a, b) for probe, a, b in life.errors] for life in lives])
     detectors = errors.detectors[spans.subjects]
     return Moments(
         starts=np.cumsum([0] + [len(life.leaks) + len(life.losses) for life in lives], dtype=np.int64),
@@ -74,7 +74,7 @@ def _of_stand_ins(steps: list[Step], circuit: stim.Circuit) -> Symptoms:
 
 
 class Envelope:
-    """The model's instructions are the errors of loss, a flip of each measurement, maybe a stand-in for each, and the rest."""
+    """The model lists the errors of loss, a flip of each measurement, maybe a stand-in for each, and the rest."""
 
     def __init__(self, circuit: stim.Circuit, reset_reloads: bool, flag_probability: float) -> None:
         steps = checked_steps(circuit)

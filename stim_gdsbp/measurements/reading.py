@@ -45,7 +45,7 @@ def _losses(step: Step) -> list[Step]:
     rates = [*step.arguments, 0, 0][:3]
     if len(step.arguments) not in (1, 3) or rates[0] + 2 * rates[1] > 1:
         raise ValueError(
-            f"{spelling} takes the probability of losing both atoms, and maybe those of losing a given one alone and of "
+            f"{spelling} takes the probability of losing both atoms, and maybe those of losing one alone and of "
             f"losing one whose partner is gone. The first plus twice the second is at most 1. It has {step.arguments}."
         )
     pairs = list(zip(qubits[::2], qubits[1::2]))
@@ -55,7 +55,7 @@ def _losses(step: Step) -> list[Step]:
 
 
 def paulis_of(step: Step) -> tuple[tuple[int, ...], str, bool]:
-    """The product that a step measures, prepares, turns about or applies: its qubits, its letters and if it is negated."""
+    """The product that a step measures, prepares, turns about or applies: its qubits, letters and sign."""
     if not stim.gate_data(step.name).takes_pauli_targets:
         letters = step.name.lstrip("MR") or "Z"
         return step.qubits, letters * bool(step.qubits), step.targets.count("!") % 2 == 1

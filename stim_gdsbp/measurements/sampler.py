@@ -1,7 +1,7 @@
 """Samples a circuit with loss and leakage, exactly.
 
 A shot is its Pauli frame's flips, added to any noiseless sample of the circuit without the gates that it skips. For a
-CSS circuit without its Paulis, all zeros is always such a sample. Otherwise Stim finds one for each set of skipped gates.
+CSS circuit without its Paulis, all zeros is always such a sample. Otherwise Stim finds one for each shot.
 """
 
 import itertools

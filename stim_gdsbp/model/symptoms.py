@@ -83,6 +83,10 @@ class Symptoms:
     def __xor__(self, other: "Symptoms") -> "Symptoms":
         return Symptoms(_reduced(self.detectors + other.detectors), _reduced(self.observables + other.observables))
 
+    def summed(self, picks: csr_array) -> "Symptoms":
+        """A row for each row of a binary matrix: the sum of those that it picks."""
+        return Symptoms(_reduced(picks @ self.detectors), _reduced(picks @ self.observables))
+
     def followed_by(self, *others: "Symptoms") -> "Symptoms":
         parts = self, *others
         return Symptoms(

@@ -29,6 +29,10 @@ class Site(NamedTuple):
         """The gate without its Paulis."""
         return self.gate.partition(":")[0]
 
+    @property
+    def name(self) -> str:
+        return " ".join([self.gate, *map(str, self.qubits)])
+
 
 @dataclass
 class Step:
@@ -104,6 +108,11 @@ def unrolled_length(circuit: stim.Circuit, depth: int = 0) -> int:
         else:
             length += 3 * len(item.targets_copy()) if gate.is_single_qubit_gate else 1
     return length
+
+
+def places_of(circuit: stim.Circuit) -> dict[int, tuple[float, float]]:
+    """The first two coordinates of each qubit that has any."""
+    return {qubit: (own[0], [*own, 0.0][1]) for qubit, own in circuit.get_final_qubit_coordinates().items() if own}
 
 
 def idling_in(layer: list[Step]) -> str:

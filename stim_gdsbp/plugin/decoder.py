@@ -82,7 +82,7 @@ class SinterDecoder(sinter.Decoder):
         return CountingSampler(self.compile_decoder_for_dem, counts_gaps=True)
 
     def with_loss(self, *, reset_reloads: bool = True, flag_probability: float = 1.0) -> sinter.Sampler:
-        """Returns a sampler that runs `sample_with_loss`, with these options, and decodes with a `MeasurementDecoder`."""
+        """Returns a sampler that runs `sample_with_loss`, with these options, and a `MeasurementDecoder`."""
         _validate.instance("reset_reloads", reset_reloads, bool)
         return SamplerWithLoss(self, reset_reloads, _validate.probability("flag_probability", flag_probability))
 

@@ -49,7 +49,7 @@ class _CompiledSamplerWithLoss(sinter.CompiledSampler):
             result = self._decoder.decode_detailed(measurements[kept], lost=lost[kept])
             predictions, is_sure = result.predictions, ~settings._is_discarded(result.converged, result.confidence)
         else:
-            predictions, is_sure = self._decoder.decode_batch(measurements[kept], lost=lost[kept]), np.True_
+            predictions, is_sure = self._decoder.decode_batch(measurements[kept], lost=lost[kept]), np.array(True)
         mistakes = np.packbits(predictions, axis=1, bitorder="little") ^ actual[kept]
         is_wrong = mistakes[is_sure & passes_observables(self._task, mistakes)].any(axis=1)
         return sinter.AnonTaskStats(

@@ -23,6 +23,18 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--circuit", metavar="FILE", help="a Stim circuit, in place of --dem")
 
 
+def add_file_flags(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help=meaning)
+    parser.add_argument(
+        "--circuits", "--circuit", nargs="+", default=[], metavar="FILE", help="the same, as sinter takes them"
+    )
+
+
+def read_source(path: str, is_model: bool = False) -> stim.Circuit | stim.DetectorErrorModel:
+    with reading(path) as stream:
+        return _parse(stim.DetectorErrorModel if is_model or path.lower().endswith(".dem") else stim.Circuit, stream)
+
+
 def read_model(flags: argparse.Namespace, to_unroll: bool = True) -> stim.DetectorErrorModel:
     with reading(flags.dem or flags.circuit) as stream:
         if flags.dem:

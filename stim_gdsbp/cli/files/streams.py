@@ -160,6 +160,13 @@ def _exit_on_terminate() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
+def figure_format(path: str) -> str:
+    """For a command that must refuse a bad name before its long work."""
+    if (form := pathlib.Path(path).suffix[1:].lower()) not in ("png", "svg", "pdf"):
+        raise ValueError(f"--plot must end in .png, .svg or .pdf, but is {path!r}.")
+    return form
+
+
 def save_figure(figure: Any, path: str, inputs: Iterable[str | None]) -> None:
     with writing(path, inputs) as stream:
         figure.savefig(stream, format=pathlib.Path(path).suffix[1:].lower() or "png")

@@ -27,19 +27,14 @@ _FIELDS = (
     "votes",  # legs that ended in its class
     "converged",  # legs that satisfied the syndrome by themselves
     "region",  # its number of checks
-    "beyond_lookup",  # any error that the lookup has not tried costs this much more
-    "nearby",  # the log-odds of one such error, if each of its mechanisms is as likely as any error at a check
-    "x_spread",
-    "x_extra",
-    "x_length",
-    "x_depth",
-    "x_rate",
+    "depth",  # the lookup has tried every error of up to so many mechanisms
     "most_unseen",  # a bound on the log-odds of all the errors that it has not tried
     "crowding",  # the log-odds of a rival, if errors were spread evenly over all syndromes
     # The model.
     "weight",  # of the lightest logical operator that we know
-    "quiet",  # the log-odds of a logical error that flips no check
-    "correlation",  # as `correlation_of` gives it
+    "length",  # its number of columns
+    "rate",  # the logarithm of the errors that are expected for each check
+    "correlation",  # as `correlation_of` gives it, but among the estimate's columns
     # For the gap of one observable.
     "is_sought",  # a rival was looked for outward from the observable
     "share",  # of the unseen rivals that would flip it

@@ -32,8 +32,9 @@ def terms_of_clusters(evidence: Evidence) -> tuple[Any, ...]:
 
 
 def terms_of_lookup(evidence: Evidence) -> tuple[Any, ...]:
-    least_lead = np.maximum(-evidence.quiet - 2 * evidence.cost, evidence.beyond_lookup)
-    return 1.0, least_lead, np.log1p(evidence.weight), evidence.density, evidence.is_sought
+    fewest = np.maximum(evidence.depth + 1, evidence.length - evidence.mechanisms)  # in a rival that it has not tried
+    lead = fewest * evidence.weight / np.maximum(evidence.length, 1) - evidence.cost
+    return 1.0, lead, evidence.rate, np.log1p(evidence.length), evidence.length % 2, evidence.is_sought
 
 
 def terms_of_legs(evidence: Evidence) -> tuple[Any, ...]:
@@ -48,6 +49,7 @@ def terms_of_legs(evidence: Evidence) -> tuple[Any, ...]:
         np.log1p(evidence.region),
         np.log1p(evidence.core),
         np.log1p(np.maximum(evidence.weight - 2 * evidence.core, 0)),  # a rival needs half of an operator
+        np.log1p(evidence.depth),
         evidence.density,
         evidence.correlation**2,
         evidence.is_sought,

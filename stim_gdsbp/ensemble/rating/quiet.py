@@ -59,7 +59,7 @@ def find_quiet(graph: Graph) -> Quiet:
     np.maximum.at(likeliest, blocks >> 32, odds)
     is_first = rank_in_group((blocks >> 32) * 2 + (odds == likeliest[blocks >> 32])) == 0
     kept = chosen[is_in_lightest[chosen] & (is_first & (odds == likeliest[blocks >> 32]))[block_of_chosen]]
-    odds = np.bincount(blocks >> 32, odds, count)
+    odds = np.bincount(blocks >> 32, odds, count).astype(float)
     weights, costs = (
         np.bincount(part[kept], own[kept], count).astype(np.int64) for own in (graph.weights, graph.costs)
     )

@@ -5,8 +5,8 @@ import numpy as np
 from stim_gdsbp.ensemble.rating.formula import Weights
 
 WEIGHTS = Weights(
-    blur=0.044,
-    clusters=np.array([-0.607, -0.822, -2.719]),
-    lookup=np.array([4.167, -0.149, -5.481, 10.181, 0.799]),
-    legs=np.array([-4.649, -1.129, 2.414, -0.657, -0.541, 1.154, -0.664, 1.385, -0.474, 3.55, 0.191, -0.615]),
+    blur=0.046,
+    clusters=np.array([1.734, -1.056, -1.923]),
+    lookup=np.array([3.595, -0.277, 1.649, -1.972, -1.49, -1.664]),
+    legs=np.array([-3.645, -0.763, 0.424, -0.827, -0.497, 0.739, -0.693, 1.374, -0.537, 0.686, 1.473, 0.098, -0.35]),
 )

@@ -143,7 +143,7 @@ def _warm_estimates(graph: Graph, search: Search, ranking: Ranking) -> None:
 
 @inline
 def _warm_detours(graph: Graph, search: Search, ranking: Ranking) -> bool:
-    """Tells whether a chain of cheap columns, too long for the region, could replace a dear one of the best estimate."""
+    """Whether a chain of cheap columns, too long for the region, could replace a dear one of the best estimate."""
     region, has_grown = search.legs.region, False
     for mechanism in members_of(ranking.pool, ranking.best):
         checks, cost = graph.mechanisms.checks_of[mechanism], graph.costs[mechanism]

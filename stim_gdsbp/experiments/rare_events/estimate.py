@@ -1,5 +1,6 @@
 """Shares the decodes among the steps of an estimate."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -22,6 +23,7 @@ from stim_gdsbp.experiments.rare_events.tally import Tally
 from stim_gdsbp.experiments.rare_events.top_scale import top_scale
 from stim_gdsbp.experiments.rare_events.trials import Trials
 from stim_gdsbp.experiments.rare_events.verdict import Evidence, judge
+from stim_gdsbp.operations.naming import NamedErrors
 
 MIN_SHOTS = 100
 # Shares of max_shots. The descent plans for a share of what these leave, and direct sampling takes the rest.
@@ -50,7 +52,11 @@ def estimate_error_rate(
     max_shots = _validate.integer("max_shots", max_shots, MIN_SHOTS)
     seed = None if seed is None else _validate.integer("seed", seed, 0)
     found, dem = find_decoder(decoder), error_model(circuit_or_dem)
-    return estimate(dem, Noise(dem), compile_decoder(found, dem), max_shots, np.random.default_rng(seed))
+    result = estimate(dem, Noise(dem), compile_decoder(found, dem), max_shots, np.random.default_rng(seed))
+    if result.lightest_failure is None:
+        return result
+    circuit = circuit_or_dem.copy() if isinstance(circuit_or_dem, stim.Circuit) else None
+    return dataclasses.replace(result, lightest_failure=NamedErrors.of(result.lightest_failure, dem, circuit))
 
 
 def estimate(
@@ -63,14 +69,14 @@ def estimate(
 ) -> ErrorRateEstimate:
     shrinking = min(int(_SHRINKING * max_shots), _MOST_SHRINKING_SHOTS)
     trials = Trials(noise, decode, max_shots, progress)
-    evidence, starts = _gather(trials, max_shots, max_shots - shrinking, rng)
+    evidence, starts = gather(trials, max_shots, max_shots - shrinking, rng)
     trials.limit = min(max_shots, trials.used + shrinking)
     shrink(trials, starts, rng)
     lightest = None if trials.lightest is None else tuple(sorted(noise.errors[trials.lightest].tolist()))
     return ErrorRateEstimate(**judge(evidence)._asdict(), shots=trials.used, lightest_failure=lightest, dem=dem)
 
 
-def _gather(trials: Trials, max_shots: int, end: int, rng: np.random.Generator) -> tuple[Evidence, FaultSets]:
+def gather(trials: Trials, max_shots: int, end: int, rng: np.random.Generator) -> tuple[Evidence, FaultSets]:
     """Uses at most `end` decodes, unless that is enough to try every set. Also returns failures to shrink."""
     num_sets = 2 ** min(len(trials.noise), 64)
     likeliest = Likeliest(trials, num_sets if num_sets <= max_shots else int(_LIKELIEST * max_shots))
@@ -94,7 +100,7 @@ def _gather(trials: Trials, max_shots: int, end: int, rng: np.random.Generator) 
     if top > 1:
         population, evidence.levels = descend(trials, top, int(_DESCENT * trials.left), rng)
         if population.scale == 1:
-            evidence.descent = population.tally(is_open(population.sets))
+            evidence.descent, evidence.population = population.tally(is_open(population.sets)), population
         negligible = evidence.levels[-1][1].total / 10
         by_size = np.argsort(population.sets.sizes, kind="stable")
         firsts = np.unique(population.families[by_size], return_index=True)[1]

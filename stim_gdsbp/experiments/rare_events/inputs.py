@@ -12,6 +12,7 @@ import stim
 
 from stim_gdsbp import _limits, _validate
 from stim_gdsbp.decoding.algorithms import Algorithm
+from stim_gdsbp.model.dem import with_tagged_heralds
 from stim_gdsbp.model.loss import warn_if_loss_is_ignored
 from stim_gdsbp.plugin.decoder import SinterDecoder
 from stim_gdsbp.plugin.names import sinter_decoders
@@ -19,7 +20,9 @@ from stim_gdsbp.plugin.names import sinter_decoders
 Decode = Callable[[np.ndarray], np.ndarray]
 
 
-def error_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+def error_model(
+    source: stim.Circuit | stim.DetectorErrorModel, user: str = "The estimate", may_approximate: bool = False
+) -> stim.DetectorErrorModel:
     if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
         _validate.refuse_namesake("circuit_or_dem", source, stim.Circuit, stim.DetectorErrorModel)
         raise ValueError(
@@ -32,10 +35,11 @@ def error_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.Detector
     _limits.enforce("DETECTORS", source.num_detectors)
     if isinstance(source, stim.DetectorErrorModel):
         return source
-    warn_if_loss_is_ignored(source, "The estimate")
+    warn_if_loss_is_ignored(source, user)
+    source = with_tagged_heralds(source)
     for options in {"decompose_errors": True}, {}, {"flatten_loops": True}:  # in sinter's order
         try:
-            return source.detector_error_model(**options)
+            return source.detector_error_model(**options, approximate_disjoint_errors=may_approximate)
         except ValueError as error:
             named = re.search(r"the operation (\w+)", str(error))
     source.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)  # raises for any other cause

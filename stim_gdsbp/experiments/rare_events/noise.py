@@ -11,6 +11,7 @@ import stim
 from stim_gdsbp.experiments.rare_events.fault_sets import FaultSets
 from stim_gdsbp.kernels.jit import kernel
 from stim_gdsbp.model.dem import read_errors
+from stim_gdsbp.model.symptoms import Symptoms
 
 
 @kernel
@@ -61,23 +62,30 @@ class Noise:
         leaders, groups = np.unique(leaders, return_inverse=True)
         means = np.bincount(groups, -np.log1p(-2 * probabilities[errors]) / 2)
         order = np.argsort(-means, kind="stable")
-        self.errors, means = leaders[order], means[order]
+        self.errors = leaders[order]
+        self._hold(symptoms[self.errors], means[order])
+
+    def _hold(self, symptoms: Symptoms, means: np.ndarray) -> None:
         self.detectors, self.observables = (
-            _Effects(rows.indptr, rows.indices, rows.shape[1]) for rows in (matrix[self.errors] for matrix in matrices)
+            _Effects(rows.indptr, rows.indices, rows.shape[1]) for rows in (symptoms.detectors, symptoms.observables)
         )
         self.mean = float(means.sum())
         self.log_odds = np.log(np.tanh(means))
         self.log_none = float(np.log1p(np.expm1(-2 * means) / 2).sum())
         self._cumulative = np.cumsum(means)
 
-        self._degrees = np.diff(self.detectors.starts)
+        self._degrees, width = symptoms.weights, symptoms.detectors.shape[1]
         by_detector = np.argsort(self.detectors.bits, kind="stable")
         self._neighbours = np.repeat(np.arange(len(means)), self._degrees)[by_detector]
         self._shares = np.append(0, np.cumsum(means[self._neighbours] / self._degrees[self._neighbours]))
-        self._first_neighbour = np.searchsorted(self.detectors.bits[by_detector], np.arange(dem.num_detectors + 1))
+        self._first_neighbour = np.searchsorted(self.detectors.bits[by_detector], np.arange(width + 1))
 
     def __len__(self) -> int:
-        return len(self.errors)
+        return len(self.log_odds)
+
+    def happened(self, sets: FaultSets) -> FaultSets:
+        """The faults that take effect, of those that were drawn."""
+        return sets
 
     def draw(self, sizes: np.ndarray, rng: np.random.Generator) -> FaultSets:
         """Shots, given how many faults each has."""

@@ -21,7 +21,7 @@ class ErrorRateEstimate:
         effective_failures: The number of errors that would make direct sampling as precise. Infinite if exact.
         shots: The number of decodes that were used.
         lightest_failure: The failing set with the fewest faults that was found, as indices among the errors of
-            `dem.flattened()`. None if no shot failed.
+            `dem.flattened()`. None if no shot failed. Print it to see them by tick, gate, qubits and Pauli.
         note: Why the result is only a bound, or why its interval was widened. Otherwise empty.
         dem: The error model, which for a circuit is the one that sinter would give the decoder.
     """

@@ -23,7 +23,7 @@ class Trials:
     """
 
     def __init__(self, noise: Noise, decode: Decode, limit: int, progress: Callable[[int], None] | None = None) -> None:
-        self.noise, self._decode, self._progress = noise, decode, progress
+        self.noise, self._decode, self.progress = noise, decode, progress
         self.used, self.limit = 0, limit
         self.lightest: np.ndarray | None = None
 
@@ -52,6 +52,7 @@ class Trials:
         return failed
 
     def _batch(self, sets: FaultSets) -> np.ndarray:
+        sets = self.noise.happened(sets)
         actual = self.noise.observables.packed(sets)
         predicted = self._decode(self.noise.detectors.packed(sets))
         count, width = actual.shape
@@ -63,10 +64,10 @@ class Trials:
             )
         if predicted[:, width:].any():
             raise ValueError(
-                "The decoder discarded a shot, and the estimate does not handle postselection. "
+                "The decoder discarded a shot, but postselection is not handled here. "
                 "Turn its discards off, or sample it with sinter."
             )
         self.used += count
-        if self._progress:
-            self._progress(self.used)
+        if self.progress:
+            self.progress(self.used)
         return (predicted[:, :width] != actual).any(axis=1)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from stim_gdsbp.experiments.rare_events.descent import Population
 from stim_gdsbp.experiments.rare_events.tally import Tally
 
 _FEWEST_FAILURES = 3  # effective ones, for a figure
@@ -22,6 +23,7 @@ class Evidence:
         descent: The same by the descent, if it reached the real noise.
         levels: Each scale of the descent, with the whole error rate there.
         fragile: The part of `direct` that the descent cannot see.
+        population: The failures that the descent ended with.
     """
 
     exact: float
@@ -31,6 +33,7 @@ class Evidence:
     descent: Tally | None = None
     levels: list[tuple[float, Tally]] = field(default_factory=list)
     fragile: Tally = field(default_factory=Tally)
+    population: Population | None = None
 
 
 class Verdict(NamedTuple):

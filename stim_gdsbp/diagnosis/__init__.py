@@ -1,0 +1,1 @@
+"""Why a circuit fails: its distance, and its error budget."""

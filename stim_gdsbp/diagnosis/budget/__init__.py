@@ -1,0 +1,1 @@
+"""How much each source of noise adds to the logical error rate."""

@@ -1,0 +1,1 @@
+"""Bounds on the fewest errors that flip an observable and no detector."""
