@@ -17,10 +17,14 @@ import platform
 import sys
 import traceback
 
+import budget
 import counts
+import distance
 import estimates
 import gaps
 import hardware
+import loss
+import loss_limits
 import published
 import streams
 import times
@@ -29,8 +33,11 @@ from harness import timed
 import stim_gdsbp as gds
 
 # Those with the longest jobs come first, so that the workers finish together.
-PHASES = {"counts": (hardware, estimates, gaps, counts, published), "times": (times, streams)}
-_PEERS = "pymatching", "chromobius", "tesseract-decoder", "ldpc", "relay-bp"
+PHASES = {
+    "counts": (budget, hardware, estimates, loss_limits, gaps, counts, published),
+    "times": (times, streams, loss, distance),
+}
+_PEERS = "pymatching", "chromobius", "tesseract-decoder", "ldpc", "relay-bp", "qec-loss", "codedistance"
 _ROOT = pathlib.Path(__file__).resolve().parent.parent
 
 

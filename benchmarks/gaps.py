@@ -11,14 +11,12 @@ from runners import CORRELATED, DEFAULT
 
 import stim_gdsbp as gds
 
-CULTIVATION = "Cultivation"
 PLAN = {
     ("Surface d=7, 0.5%", DEFAULT): 160_000,
     ("Surface d=7, 0.5%", CORRELATED): 160_000,
     ("Colour d=7, SI1000", DEFAULT): 48_000,
     ("Bicycle 72, SI1000", DEFAULT): 24_000,
     ("Ten transversal blocks", DEFAULT): 16_000,
-    (CULTIVATION, DEFAULT): 96_000,
 }
 _BINS_A_NAT, _WIDEST = 4, 30
 
@@ -62,23 +60,16 @@ def _runner(data, problem, name):
     return (_ours if name == DEFAULT else _forced_matching)(problems.model(problem, data))
 
 
-def _discarding(circuit):
-    """The detectors that end an attempt at cultivation."""
-    return [k for k, place in circuit.get_detector_coordinates().items() if len(place) <= 4 or place[4] == -9]
-
-
 def histogram(data, problem, name, start, stop):
     dem, counts = problems.model(problem, data), np.zeros((2, _BINS_A_NAT * _WIDEST + 1))
-    discarding = _discarding(problems.source(problem, data)) if problem == CULTIVATION else []
     for _, *packed in problems.batches(problem, data, start, stop):
         shots, actual = (
             np.unpackbits(rows, axis=1, count=width, bitorder="little").astype(bool)
             for rows, width in zip(packed, (dem.num_detectors, dem.num_observables))
         )
-        is_kept = ~shots[:, discarding].any(axis=1)
-        predictions, gaps = _runner(data, problem, name)(shots[is_kept])
+        predictions, gaps = _runner(data, problem, name)(shots)
         bins = (_BINS_A_NAT * np.clip(gaps.ravel(), 0, _WIDEST)).astype(int)
-        counts += [np.bincount(bins, own, counts.shape[1]) for own in (None, (predictions != actual[is_kept]).ravel())]
+        counts += [np.bincount(bins, own, counts.shape[1]) for own in (None, (predictions != actual).ravel())]
     return counts.tolist()
 
 

@@ -51,7 +51,12 @@ LEAGUE = {
     "Colour d=11, SI1000": each(48_000) | {FAST: 24_000},
     "Bicycle 72, SI1000": each(80_000) | {FAST: 48_000, BEST: 12_000},
 }
-GROSS = {"Bicycle 144, SI1000 0.3%, Z": each(18_000), "Bicycle 144, SI1000 0.4%, Z": each(3200)}
+GROSS = {
+    "Bicycle 144, SI1000 0.3%, Z": each(18_000),
+    "Bicycle 144, SI1000 0.4%, Z": each(3200),
+    "Bicycle 144, uniform 0.4%, Z": each(24_000),
+    "Bicycle 144, uniform 0.5%, Z": each(12_000),
+}
 LOW_NOISE = {
     surface(5, 0.001): each(6_400_000, FAST, CORRELATED),
     surface(7, 0.001): each(8_000_000, FAST, CORRELATED),

@@ -57,6 +57,8 @@ PROBLEMS = {
     "Bicycle 72, SI1000 0.04%": _published("league/bb72_X_p0.001", 0.4),
     "Bicycle 144, SI1000 0.3%, Z": _published("zoo/bb144_si1000_p003"),
     "Bicycle 144, SI1000 0.4%, Z": _published("zoo/bb144_si1000_p003", 4 / 3),
+    "Bicycle 144, uniform 0.4%, Z": _published("public_circuits/bb144_uniform_p005_z", 0.8),
+    "Bicycle 144, uniform 0.5%, Z": _published("public_circuits/bb144_uniform_p005_z"),
     "Bicycle 72, phenomenological 3%": Problem(lambda: gds.memory_circuit(gds.codes.bb72(), 5, 0.03)),
     "Toric L=8, phenomenological 3%": _generated(workloads.toric, 8, 0.03),
     "Transversal CX d=3": _published("public_circuits/transcx_d3_si1000_p001_epr"),
@@ -69,7 +71,6 @@ PROBLEMS = {
         for p in (0.01, 0.05)
     },
     "Ten transversal blocks": _generated(workloads.transversal_blocks, 10, 5, 4, 0.02),
-    "Cultivation": _published("zoo/cultivation_p001"),
     "Surface d=5, 0.3%, 40 rounds": _generated(workloads.surface, 5, 0.003, 40),
     "Colour d=5, SI1000, long": _long("league/colour5_X_p0.002", 30),
     "Honeycomb 6x9, long": _long(_HONEYCOMB, 16),

@@ -2,14 +2,18 @@
 
 import csv
 
-import gaps
 import plan
 import problems
 from harness import Job
 
-# For TCBP with JOBS, in cudaq-qec 0.9.
-_NVIDIA = {"Bicycle 144, SI1000 0.3%, Z": (200, 102_400), "Bicycle 144, SI1000 0.4%, Z": (231, 4096)}
-_CULTIVATION_GAPS = "0", "10", "20", "30", "40"  # in dB; our shots would see no errors above these
+GROSS = {
+    # In cudaq-qec 0.9.
+    "Bicycle 144, SI1000 0.3%, Z": ("TCBP with JOBS", 200, 102_400),
+    "Bicycle 144, SI1000 0.4%, Z": ("TCBP with JOBS", 231, 4096),
+    # Its ensemble of 24, in astra-decoders/gari-nms: data/final/BB_final_ibm_data_d12.csv.
+    "Bicycle 144, uniform 0.4%, Z": ("GARI", 144, 196_608),
+    "Bicycle 144, uniform 0.5%, Z": ("GARI", 410, 65_536),
+}
 
 
 def _about(problem, path):
@@ -20,17 +24,13 @@ def _about(problem, path):
 
 def quote(data):
     found = [
-        {"problem": problem, "decoder": "TCBP with JOBS", "errors": errors, "shots": shots}
-        for problem, (errors, shots) in _NVIDIA.items()
+        {"problem": problem, "decoder": name, "errors": errors, "shots": shots}
+        for problem, (name, errors, shots) in GROSS.items()
     ]
     for problem in plan.LEAGUE:
         for row in _about(problem, data / "league" / "tesseract.csv"):
             counts = {key: row[key] for key in ("errors", "shots", "seconds_per_shot")}
             found.append({"problem": problem, "decoder": "Tesseract", **counts})
-    for row in _about(gaps.CULTIVATION, data / "zoo" / "cultivation_published.csv"):
-        if row["min_gap_db"] in _CULTIVATION_GAPS:
-            counts = {"errors": row["errors"], "shots": row["attempts"], "kept": row["kept"]}
-            found.append({"problem": gaps.CULTIVATION, "decoder": f"{row['min_gap_db']} dB", **counts})
     return found
 
 

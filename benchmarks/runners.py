@@ -1,5 +1,6 @@
 """Decoders by name, as functions from packed shots to predictions and seconds, here or in the baseline's Python."""
 
+import ast
 import contextlib
 import functools
 import pickle
@@ -14,6 +15,7 @@ import sinter
 import stim
 import workloads
 from harness import SEED, timed
+from lossy import Averaged
 
 import stim_gdsbp as gds
 
@@ -161,6 +163,19 @@ def rated(name, dem, changes=None):
     return chosen
 
 
+def averaged(_name, circuit):
+    """The baseline for atom loss: a function from a pair of measurements and flags to predictions and seconds."""
+    decoder = Averaged(circuit)
+    decoder.decode_batch(*np.ones((2, 1, circuit.num_measurements), bool))  # compiles
+    return lambda given: timed(decoder.decode_batch, *given)
+
+
+def constant_changed(module, change):
+    """While it is open, a module's constant is as a text such as "LIFE=10" says. An empty one changes nothing."""
+    name, _, value = change.partition("=")
+    return unittest.mock.patch.object(module, name, ast.literal_eval(value)) if change else contextlib.nullcontext()
+
+
 @functools.cache
 def _server(python):
     # -E, or PYTHONPATH could put this checkout in the place of the release.
@@ -180,7 +195,7 @@ def in_baseline(python, mode, name, dem):
         process.stdin.flush()
         return pickle.load(process.stdout)
 
-    ask((mode.__name__, name, str(dem)))
+    ask([mode.__name__, name, type(dem).__name__, str(dem)])
     return ask
 
 
@@ -192,9 +207,9 @@ def _serve():
         if not sys.stdin.buffer.peek(1):
             return
         message = pickle.load(sys.stdin.buffer)
-        if isinstance(message, tuple):
-            mode, name, text = message
-            run, answer = globals()[mode](name, stim.DetectorErrorModel(text)), None
+        if isinstance(message, list):
+            mode, name, kind, text = message
+            run, answer = globals()[mode](name, getattr(stim, kind)(text)), None
         else:
             answer = run(message)
 

@@ -18,8 +18,9 @@ from figures import (
     seconds_a_shot,
     summed,
 )
-from gaps import CULTIVATION, PLAN as GAPS_PLAN
+from gaps import PLAN as GAPS_PLAN
 from hardware import CALIBRATED, GOOGLES, NETWORK, STATED, WITH_PIJ
+from published import GROSS
 from runners import BEST, CHROMOBIUS, CORRELATED, DEFAULT, FAST, GAPS, LSD, ONE_BY_ONE, OSD, PRESETS, WINDOWS, is_ours
 from streams import PERCENTILES, USES
 
@@ -53,7 +54,9 @@ def families():
             rows.append(
                 [problem, label(name), row["shots"], _errors(row), default, duration(times.get((problem, name)))]
             )
-    return markdown(["Problem", "Decoder", "Shots", "Errors", "Default's errors", "Time per shot"], rows, words=2)
+    return markdown(
+        ["Problem", "Decoder", "Shots", "Errors", "Those of `gds-ensemble`", "Time per shot"], rows, words=2
+    )
 
 
 def league():
@@ -64,17 +67,19 @@ def league():
             cells = [interval(row and rate_ratio(row, theirs)) for row in ours]
             took = duration(times.get((problem, DEFAULT))), duration(theirs["seconds_per_shot"])
             rows.append([problem.replace(", SI1000", ""), ours[0]["errors"], *cells, *took])
-    ratios = "Default / Tesseract", "Fast / Tesseract", "Best / Tesseract"
-    return markdown(["Circuit", "Default's errors", *ratios, "Default's time", "Tesseract's time"], rows)
+    ratios = "Ratio", "Fast preset", "Best preset"
+    return markdown(["Circuit", "Our errors", *ratios, "Our time", "Tesseract's time"], rows)
 
 
 def gross():
     counts, published, times, rows = keyed("counts"), keyed("published"), seconds_a_shot(), []
     for problem in _measured(plan.GROSS, counts):
-        pair = counts[problem, DEFAULT], published[problem, "TCBP with JOBS"]
+        pair = counts[problem, DEFAULT], published[problem, GROSS[problem][0]]
         cells = [f"{row['errors']:,} in {row['shots']:,}" for row in pair]
-        rows.append([problem, *cells, interval(rate_ratio(*pair)), duration(times.get((problem, DEFAULT)))])
-    return markdown(["Circuit", "Default's errors", "NVIDIA's errors", "Ratio of the rates", "Default's time"], rows)
+        rows.append(
+            [problem, pair[1]["decoder"], *cells, interval(rate_ratio(*pair)), duration(times.get((problem, DEFAULT)))]
+        )
+    return markdown(["Circuit", "Against", "Our errors", "Theirs", "Ratio of the rates", "Our time"], rows, words=2)
 
 
 def _side_by_side(problems, names):
@@ -157,24 +162,13 @@ def errors_left(problem, name, dropped):
 def postselection():
     times, rows, shares = seconds_a_shot(), [], (0, 0.01, 0.03, 0.1)
     for problem, name in GAPS_PLAN:
-        if problem != CULTIVATION and errors_kept(problem, name):
+        if errors_kept(problem, name):
             is_timed = name == DEFAULT and (problem, GAPS) in times
             cost = f"{times[problem, GAPS] / times[problem, DEFAULT]:.1f}" if is_timed else ""
             left = [errors_left(problem, name, share) for share in shares]
             rows.append([problem, label(name), errors_kept(problem, name)[0], *left, cost])
     header = ["Problem", "Decoder", "Shots", "Errors", *(f"After dropping {x:.0%}" for x in shares[1:]), "Cost"]
     return markdown(header, rows, words=2)
-
-
-def cultivation():
-    rows = []
-    for row in read("published"):
-        if row["problem"] == CULTIVATION and (ours := errors_kept(CULTIVATION, DEFAULT)):
-            (attempts, kept, errors), share = ours, row["kept"] / row["shots"]
-            theirs = row["errors"] / row["shots"] * attempts
-            left = round(float(np.interp(share * attempts, kept, errors)))
-            rows.append([row["decoder"], f"{share:.1%}", attempts, left, f"{theirs:.1f}"])
-    return markdown(["Published cut", "Share kept", "Attempts", "Our errors", "Expected at the published rate"], rows)
 
 
 def pooled_hardware(name):

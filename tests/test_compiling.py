@@ -242,3 +242,45 @@ def test_work_goes_on_without_locks_or_if_the_holder_hangs(code, patience, tmp_p
     for path in tmp_path / "lock", tmp_path / "missing" / "lock":
         with _locking.locked(path, patience):
             assert path.exists() == (code == errno.EAGAIN and path.parent.exists())
+
+
+READ_ONLY = """
+import tempfile
+
+def refuse(*arguments, **options):
+    raise PermissionError  # as numba finds out whether it can write, which the superuser always could
+
+tempfile.TemporaryFile = refuse
+"""
+
+
+@pytest.mark.parametrize("folder", ["", "image"])
+def test_a_read_only_cache_is_used_without_a_warning(package, folder):
+    def use(code="", **more):
+        return run("python", "-c", code + USE, cwd=package.parent, **ENVIRONMENT | {"NUMBA_CACHE_DIR": folder} | more)
+
+    assert use(READ_ONLY).stderr.count("NUMBA_CACHE_DIR") == 1
+    assert use().stdout == "11 0 -10 0\n"
+    os.utime(package / "first" / "entry.py", (0, 0))
+    found = use(READ_ONLY)
+    assert (found.stdout, found.stderr) == ("11 1 -10 1\n", "")
+    if not folder:  # a job's own, empty cache does not hide the package's
+        assert use(NUMBA_CACHE_DIR="job").stdout == "11 1 -10 1\n"
+    (package / "first" / "constants.py").write_text("STEP = 2\n")
+    assert use(READ_ONLY).stdout == "12 0 -10 1\n"
+
+
+def test_the_compile_command_reaches_every_kernel():
+    paths = [path for path in (ROOT / "stim_gdsbp").rglob("*.py") if "\n@kernel\n" in path.read_text()]
+    modules = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths]
+    code = f"""
+import importlib, numba
+from stim_gdsbp.cli.main import main
+assert main(["compile"]) == 0
+for module in map(importlib.import_module, {modules}):
+    for name, own in vars(module).items():
+        if type(own) is numba.core.registry.CPUDispatcher and ".v" in own.py_func.__qualname__:
+            assert own.signatures, name
+"""
+    assert len(modules) > 10
+    assert "Every decoder is compiled" in run("python", "-c", code).stdout

@@ -20,6 +20,7 @@ _COMMANDS = {
     "estimate": "estimate error rates too low to sample",
     "distance": "bound the distance of a circuit, and name the errors that reach it",
     "budget": "find how much each kind of noise and each gate adds to the error rate",
+    "compile": "compile every decoder ahead of time, as for a container image",
     "collect": "run `sinter collect` on a Dask cluster",
 }
 

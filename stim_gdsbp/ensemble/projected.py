@@ -26,6 +26,11 @@ def _copy_events(syndromes: np.ndarray, copies: Rows, projected: np.ndarray) -> 
                 bits &= bits - 1
 
 
+def compile_projection() -> None:
+    nothing = np.zeros((0, 0), np.uint8)
+    _copy_events(nothing, Packed(grouped(np.arange(1), np.arange(1), 1)), nothing)
+
+
 def _unpacked(packed: np.ndarray, count: int) -> np.ndarray:
     return np.unpackbits(packed, axis=1, count=count, bitorder="little")
 

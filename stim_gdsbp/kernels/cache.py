@@ -24,6 +24,7 @@ from stim_gdsbp._locking import locked
 from stim_gdsbp.kernels.numba_private import guard_cache, target_of
 
 _PACKAGE = pathlib.Path(__file__).parent.parent
+NO_CACHE = "stim-gdsbp cannot save its compiled kernels"
 _SECONDS_TO_WAIT = 300  # for another process's compile
 
 
@@ -120,7 +121,7 @@ def _speaks_for_all() -> bool:
 @functools.cache  # numba resets Python's own record of what has been shown
 def _warn_of_no_cache() -> None:
     warnings.warn(
-        "stim-gdsbp cannot save its compiled kernels, so each process compiles them again. "
+        f"{NO_CACHE}, so each process compiles them again. "
         "Set NUMBA_CACHE_DIR to a folder that you can write to, on a disk with room.",
         stacklevel=1,
     )
@@ -130,11 +131,9 @@ def cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     kernel: Any = numba.njit(**options)(function)
     target = hashlib.sha256(f"{numba.__version__} {target_of(kernel)}".encode()).hexdigest()[:8]
     function.__qualname__ += f".v{source_digest(function.__module__)}.{target}"
-    # numba's cache does not record whether bounds were checked.
-    if not numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
-        try:
-            kernel.enable_caching()
-        except RuntimeError:
-            _warn_of_no_cache()
+    if numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        return kernel  # numba's cache does not record whether bounds were checked
+    with contextlib.suppress(RuntimeError):  # no folder can be written to
+        kernel.enable_caching()
     guard_cache(kernel, functools.partial(_turn_to_compile, kernel), _warn_of_no_cache)
     return kernel

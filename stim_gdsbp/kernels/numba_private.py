@@ -1,14 +1,15 @@
 """Every name that we use and numba does not promise to keep. Where we can do without one that is gone, we do."""
 
 import contextlib
+import os
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 from llvmlite import binding
 from numba import extending
-from numba.core import cgutils, codegen, compiler
+from numba.core import caching, cgutils, codegen, compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.typing import templates
@@ -132,14 +133,30 @@ def target_of(kernel: Any) -> str:
     return repr(kernel.targetctx.codegen().magic_tuple())
 
 
+def _read_only_caches(kernel: Any) -> Iterator[Any]:
+    """numba passes over a folder that it cannot write to, even if that holds the kernel."""
+    for base in caching.CompileResultCacheImpl._locator_classes[:3]:  # NUMBA_CACHE_DIR, the package, the user's cache
+        locator = type("Locator", (base,), {"ensure_cache_path": lambda self: None})
+        files = type("Files", (caching.CompileResultCacheImpl,), {"_locator_classes": [locator]})
+        with contextlib.suppress(RuntimeError):  # NUMBA_CACHE_DIR is not set
+            yield _undated(type("Cache", (caching.FunctionCache,), {"_impl_class": files})(kernel.py_func), kernel)
+
+
+def _undated(cache: Any, kernel: Any) -> Any:
+    """Older numbas compare the source's time, which building an image changes. Our names carry its digest."""
+    if os.path.isfile(kernel.py_func.__code__.co_filename) and hasattr(cache, "_cache_file"):
+        cache._cache_file._source_stamp = None
+    return cache
+
+
 def guard_cache(
     kernel: Any, turn_to_compile: Callable[[], contextlib.AbstractContextManager[Any]], unsaved: Callable[[], None]
 ) -> None:
-    """A kernel that is not in the cache is looked for again, compiled and saved within `turn_to_compile`.
+    """A kernel that is in no cache is looked for again, compiled and saved within `turn_to_compile`.
 
-    A cache that cannot be read counts as empty. If it cannot be written, `unsaved` is called.
+    A cache that cannot be read counts as empty. If none can be written, `unsaved` is called.
     """
-    cache: Any = getattr(kernel, "_cache", None)
+    cache: Any = _undated(getattr(kernel, "_cache", None), kernel)
     if not all(hasattr(cache, name) for name in ("load_overload", "save_overload", "flush")):
         return
     plain_load, plain_save, plain_compile = cache.load_overload, cache.save_overload, kernel.compile
@@ -147,11 +164,16 @@ def guard_cache(
 
     def load_if_whole(*arguments: Any) -> Any:
         try:
-            return plain_load(*arguments)
+            if (found := plain_load(*arguments)) is not None:
+                return found
         except Exception:  # unpickling a damaged file can raise anything
             with contextlib.suppress(OSError):
                 cache.flush()
-            return None
+        with contextlib.suppress(Exception):
+            for other in _read_only_caches(kernel):
+                if (found := other.load_overload(*arguments)) is not None:
+                    return found
+        return None
 
     def load(*arguments: Any) -> Any:
         if (found := load_if_whole(*arguments)) is not None:
@@ -165,7 +187,10 @@ def guard_cache(
     def save(*arguments: Any) -> None:
         try:
             plain_save(*arguments)
+            is_saved = cache.cache_path is not None
         except Exception:  # saving reads the index too
+            is_saved = False
+        if not is_saved:
             unsaved()
 
     def compile_in_turn(signature: Any) -> Any:

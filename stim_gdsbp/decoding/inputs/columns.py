@@ -1,5 +1,6 @@
 """Reads the binary check matrices that users give, and the probabilities of their columns."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from stim_gdsbp.codes.code import Code
 from stim_gdsbp.model.dem import Errors
 from stim_gdsbp.model.matrix import GDSMatrix, matrix_of, nodes_of
 from stim_gdsbp.model.priors import as_probabilities
-from stim_gdsbp.model.symptoms import Symptoms
+from stim_gdsbp.model.symptoms import Symptoms, mod2
 
 
 def as_binary(name: str, value: Any) -> csr_array:
@@ -86,3 +87,9 @@ def observes_each_error(matrix: GDSMatrix) -> bool:
             return False
         flips = flips[np.argsort(nodes.origin.mechanism_of_outcome[0])[nodes.origin.mechanism_of_instruction]]
     return flips.nnz == count and bool(flips.diagonal().all())
+
+
+def columns_from_lists(columns: Sequence[Sequence[int]], height: int) -> csr_array:
+    """A binary matrix, given the rows of each column."""
+    rows = np.array([row for column in columns for row in column], np.int64)
+    return mod2(rows, np.repeat(np.arange(len(columns)), [len(own) for own in columns]), (height, len(columns)))

@@ -1,0 +1,1 @@
+"""Our decoder behind the interfaces of other toolkits. Importing one needs only its own toolkit."""
