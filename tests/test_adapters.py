@@ -53,7 +53,7 @@ def test_deq_decodes_with_ours_as_well_as_with_its_own(tmp_path):
         done = run("deq", "simulate", "ler", "memory.deq", "--program", "Memory", *limits, *flags, cwd=tmp_path)
         return int(re.findall(r"Logical errors: +(\d+)", done.stdout)[-1])
 
-    ours = errors("--decoder", "python", "--decoder-config", json.dumps({"file": str(tmp_path / "ours.py")}))
+    ours = errors("--decoder=python", "--decoder-config", json.dumps({"file": str(tmp_path / "ours.py")}))
     theirs = errors("--decoder", "tesseract")
     assert 10 < ours <= 1.25 * theirs < errors("--decoder", "naive") / 3
 

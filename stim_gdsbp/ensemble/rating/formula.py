@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stim_gdsbp.ensemble.rating.evidence import CLUSTERS, LOOKUP, Evidence
+from stim_gdsbp.ensemble.rating.evidence import CLUSTERS, LOOKUP, NO_RIVAL, Evidence
 from stim_gdsbp.kernels.jit import inline, step
 
 _LONGEST_LEAD = 30.0
@@ -53,6 +53,8 @@ def terms_of_legs(evidence: Evidence) -> tuple[Any, ...]:
         evidence.density,
         evidence.correlation**2,
         evidence.is_sought,
+        np.log1p(evidence.cost),
+        (evidence.lead >= NO_RIVAL) * np.minimum(evidence.core / (evidence.weight + 1), 2),  # yet it may hide one
     )
 
 
