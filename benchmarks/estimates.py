@@ -8,9 +8,9 @@ import stim_gdsbp as gds
 
 # The decodes of each estimate, and the number of seeds.
 _PLAN = {
-    ("Bicycle 72, SI1000 0.04%", DEFAULT): (60_000, 3),
-    (problems.surface(5, 0.0005), DEFAULT): (100_000, 3),
-    (problems.surface(5, 0.0005), MATCHING): (100_000, 3),
+    ("Bicycle 72, SI1000 0.04%", DEFAULT): (60_000, 2),
+    (problems.surface(5, 0.0005), DEFAULT): (100_000, 2),
+    (problems.surface(5, 0.0005), MATCHING): (100_000, 2),
 }
 _LEAST_DECODES = 100
 

@@ -34,7 +34,7 @@ def _by_peer(circuit, shots, seed):
     import qec_loss
 
     theirs = qec_loss.LossyCircuit(re.sub(r"I_ERROR\[loss\]", "LOSS", str(circuit.flattened())))
-    batch, sampling = timed(qec_loss.ForwardSampler(theirs, seed=seed).sample, shots)
+    batch, sampling = timed(qec_loss.ForwardSampler(theirs, seed=seed).sample, shots, reroute_observables=True)
     predictions, seconds = timed(qec_loss.MonakaBuilder(theirs).decode_batch, batch, post_select_on_usable_shots=False)
     actual, lost = np.asarray(batch.observables), np.asarray(batch.measurements) == 2
     coins = np.random.default_rng(seed).random(actual.shape) < 0.5

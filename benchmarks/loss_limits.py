@@ -1,22 +1,21 @@
 """How much loss Stim's surface code takes: its threshold beside Pauli noise, and the fewest losses that fail it."""
 
 import numpy as np
+import stim
 import workloads
 from harness import SEED, Job, scaled
-from lossy import with_loss
+from lossy import teleported, with_loss
 
 import stim_gdsbp as gds
 
 # Each ray is a rate of Pauli noise and one of loss, near the threshold. Both are multiplied by each factor.
-RAYS = (0.01, 0), (0.0075, 0.004), (0.005, 0.008), (0.0025, 0.012), (0, 0.016)
-FACTORS, DISTANCES, _SHOTS = (0.7, 0.85, 1, 1.15, 1.3), (5, 7), 2500
-_SURVIVAL = {3: (0.012, 200_000), 5: (0.0025, 400_000), 7: (0.0014, 100_000)}  # the rate of loss, and the shots
-_BATCH = 10_000
+RAYS = (0.0085, 0), (0.0062, 0.005), (0.004, 0.0105), (0.002, 0.016), (0, 0.023)
+FACTORS, DISTANCES, _SHOTS = (0.75, 0.87, 1, 1.15), (5, 7), 3500
+_STRIP_LOSS, _STRIP_SHOTS, _BATCH = 0.06, 200_000, 10_000
 
 
-def _outcomes(distance, p, loss, shots):
+def _outcomes(circuit, shots):
     """Whether each shot fails, and its number of lost atoms. Each is flagged once, and then reloaded."""
-    circuit = with_loss(workloads.surface(distance, p), loss)
     decoder, converter = gds.MeasurementDecoder(circuit), circuit.compile_m2d_converter()
     for start in range(0, shots, _BATCH):
         measurements, lost = gds.sample_with_loss(circuit, min(_BATCH, shots - start), seed=SEED + start)
@@ -25,19 +24,30 @@ def _outcomes(distance, p, loss, shots):
 
 
 def on_ray(_data, ray, factor, distance, shots):
-    is_wrong = np.hstack([own for own, _ in _outcomes(distance, *(factor * rate for rate in RAYS[ray]), shots)])
+    p, loss = (factor * rate for rate in RAYS[ray])
+    circuit = with_loss(teleported(workloads.surface(distance, p), p), loss)
+    is_wrong = np.hstack([own for own, _ in _outcomes(circuit, shots)])
     return [{"ray": ray, "factor": factor, "distance": distance, "shots": shots, "errors": int(is_wrong.sum())}]
 
 
-def by_losses(_data, distance, loss, shots):
-    is_wrong, losses = map(np.hstack, zip(*_outcomes(distance, 0, loss, shots)))
-    counts = zip(range(1, 8), *(np.bincount(own, minlength=8)[1:].tolist() for own in (losses, losses[is_wrong])))
+def by_losses(_data, distance, shots):
+    """Losses all over would seldom line up. These are in the second round, on one column of data and its ancillas."""
+    plain, circuit, rounds = workloads.surface(distance, 0), stim.Circuit(), 0
+    strip = {qubit for qubit, (x, _) in plain.get_final_qubit_coordinates().items() if 2 <= x <= 4}
+    for item in plain.flattened():
+        if item.name == "CX" and rounds == 1:
+            circuit.append(
+                "I_ERROR", sorted(strip & {own.value for own in item.targets_copy()}), _STRIP_LOSS, tag="loss"
+            )
+        circuit.append(item)
+        rounds += item.name == "MR"
+    is_wrong, losses = map(np.hstack, zip(*_outcomes(circuit, shots)))
+    counts = zip(range(1, 10), *(np.bincount(own, minlength=10)[1:].tolist() for own in (losses, losses[is_wrong])))
     return [{"losses": k, "distance": distance, "shots": n, "errors": errors} for k, n, errors in counts]
 
 
 def jobs(_data, scale):
-    for distance, (loss, shots) in _SURVIVAL.items():
-        yield Job(by_losses, (distance, loss, scaled(shots, scale)))
+    yield from (Job(by_losses, (distance, scaled(_STRIP_SHOTS, scale))) for distance in (3, 5, 7))
     for ray, factor, distance in np.ndindex(len(RAYS), len(FACTORS), len(DISTANCES)):
         yield Job(on_ray, (ray, FACTORS[factor], DISTANCES[distance], scaled(_SHOTS, scale)))
 

@@ -18,7 +18,8 @@ def with_loss(circuit, p, tag="loss"):
             continue
         gate = stim.gate_data(item.name)
         if gate.is_unitary and gate.is_two_qubit_gate:
-            lossy.append("I_ERROR", [t.value for t in item.targets_copy() if t.is_qubit_target], p, tag=tag)
+            pairs = [pair for pair in item.target_groups() if all(target.is_qubit_target for target in pair)]
+            lossy.append("I_ERROR", [target for pair in pairs for target in pair], p, tag=tag)
         lossy.append(item)
     return lossy
 
@@ -72,3 +73,28 @@ class Averaged:
         changes.data = -np.expm1(changes.data) / 2
         events, _ = self._converter.convert(measurements=measurements, separate_observables=True)
         return self._decoder.decode_batch(events, prior_changes=changes)
+
+
+def teleported(circuit, p):
+    """Stim's memory, with each data qubit teleported to a fresh atom after each round, which shows if it was lost."""
+    items = list(circuit.flattened())
+    data = [target.value for target in next(item for item in reversed(items) if item.name == "M").targets_copy()]
+    atoms, spares = list(range(circuit.num_qubits)), [circuit.num_qubits + k for k in range(len(data))]
+    result, records = stim.Circuit(), []
+    for item in items:
+        count = result.num_measurements
+        targets = [
+            stim.target_rec(records[own.value] - count) if own.is_measurement_record_target else atoms[own.value]
+            for own in item.targets_copy()
+        ]
+        result.append(item.name, targets, item.gate_args_copy())
+        records += range(count, count + item.num_measurements)
+        if item.name == "MR":
+            old, new = " ".join(str(atoms[q]) for q in data), " ".join(map(str, spares))
+            pairs = " ".join(f"{atoms[q]} {spare}" for q, spare in zip(data, spares))
+            controls = " ".join(f"rec[{k - len(data)}] {spare}" for k, spare in enumerate(spares))
+            lines = f"R {new}", f"X_ERROR({p}) {new}", f"CX {pairs}", f"DEPOLARIZE2({p}) {pairs}", f"MX({p}) {old}"
+            result += stim.Circuit("\n".join([*lines, f"CZ {controls}"]))
+            for k, qubit in enumerate(data):
+                atoms[qubit], spares[k] = spares[k], atoms[qubit]
+    return result

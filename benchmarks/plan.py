@@ -39,17 +39,17 @@ FAMILIES = {
 }
 # These, and two of the families, have published counts.
 LEAGUE = {
-    "Surface d=5, SI1000": each(320_000, FAST) | {BEST: 160_000},
+    "Surface d=5, SI1000": each(320_000) | {BEST: 160_000},
     "Surface d=7, SI1000": FAMILIES["Surface d=7, SI1000"],
-    "Surface d=9, SI1000": each(560_000) | {FAST: 320_000, BEST: 160_000},
-    "Surface d=9, SI1000, Z": each(560_000) | {FAST: 320_000, BEST: 160_000},
-    "Surface d=11, SI1000": each(880_000) | {FAST: 400_000},
-    "Surface d=11, SI1000, Z": each(880_000) | {FAST: 400_000},
-    "Colour d=5, SI1000": each(120_000, FAST) | {BEST: 48_000},
+    "Surface d=9, SI1000": each(560_000) | {BEST: 160_000},
+    "Surface d=9, SI1000, Z": each(560_000) | {BEST: 160_000},
+    "Surface d=11, SI1000": each(880_000),
+    "Surface d=11, SI1000, Z": each(880_000),
+    "Colour d=5, SI1000": each(120_000) | {BEST: 48_000},
     "Colour d=7, SI1000": FAMILIES["Colour d=7, SI1000"],
-    "Colour d=9, SI1000": each(80_000) | {FAST: 48_000, BEST: 16_000},
-    "Colour d=11, SI1000": each(48_000) | {FAST: 24_000},
-    "Bicycle 72, SI1000": each(80_000) | {FAST: 48_000, BEST: 12_000},
+    "Colour d=9, SI1000": each(80_000) | {BEST: 16_000},
+    "Colour d=11, SI1000": each(48_000),
+    "Bicycle 72, SI1000": each(80_000) | {BEST: 12_000},
 }
 GROSS = {
     "Bicycle 144, SI1000 0.3%, Z": each(18_000),
@@ -58,13 +58,13 @@ GROSS = {
     "Bicycle 144, uniform 0.5%, Z": each(12_000),
 }
 LOW_NOISE = {
-    surface(5, 0.001): each(6_400_000, FAST, CORRELATED),
-    surface(7, 0.001): each(8_000_000, FAST, CORRELATED),
-    surface(11, 0.003): each(640_000, FAST, CORRELATED),
-    "Transversal CX d=7": each(160_000, FAST),
+    surface(5, 0.001): each(6_400_000, CORRELATED),
+    surface(7, 0.001): each(8_000_000, CORRELATED),
+    surface(11, 0.003): each(640_000, CORRELATED),
+    "Transversal CX d=7": each(160_000),
     # These are only timed, since sampling would see no errors.
-    **{surface(*point): each(0, FAST, CORRELATED) for point in [(11, 0.001), (17, 0.001), (25, 0.001), (25, 0.0001)]},
-    "Transversal CX d=11": each(0, FAST),
+    **{surface(*point): each(0, CORRELATED) for point in [(11, 0.001), (17, 0.001), (25, 0.001), (25, 0.0001)]},
+    "Transversal CX d=11": each(0),
 }
 MATRICES = {
     "[[144,12,12]], bit flips 1%": each(80_000, ONE_BY_ONE, OSD, LSD),

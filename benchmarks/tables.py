@@ -26,8 +26,6 @@ from streams import PERCENTILES, USES
 
 from stim_gdsbp.experiments.plots import binomial_interval
 
-_ENOUGH_TO_JUDGE = 20  # errors in a band, seen or predicted
-
 
 def _measured(problems, counts):
     return [problem for problem in problems if (problem, DEFAULT) in counts]
@@ -49,6 +47,8 @@ def families():
     counts, times, rows = keyed("counts"), seconds_a_shot(), []
     for problem in _measured(plan.FAMILIES, counts):
         for name in sorted(plan.FAMILIES[problem], key=lambda name: (name not in PRESETS, not is_ours(name))):
+            if name == FAST:  # the picture shows it
+                continue
             row = counts[problem, name]
             default = "" if name == DEFAULT else reference_errors(row)
             rows.append(
@@ -63,11 +63,11 @@ def league():
     counts, published, times, rows = keyed("counts"), keyed("published"), seconds_a_shot(), []
     for problem in _measured(plan.LEAGUE, counts):
         if theirs := published.get((problem, "Tesseract")):
-            ours = [counts.get((problem, name)) for name in PRESETS]
+            ours = [counts.get((problem, name)) for name in (DEFAULT, BEST)]
             cells = [interval(row and rate_ratio(row, theirs)) for row in ours]
             took = duration(times.get((problem, DEFAULT))), duration(theirs["seconds_per_shot"])
             rows.append([problem.replace(", SI1000", ""), ours[0]["errors"], *cells, *took])
-    ratios = "Ratio", "Fast preset", "Best preset"
+    ratios = "Ratio", "With the best preset"
     return markdown(["Circuit", "Our errors", *ratios, "Our time", "Tesseract's time"], rows)
 
 
@@ -97,7 +97,7 @@ def _side_by_side(problems, names):
 
 
 def low_noise():
-    return _side_by_side(plan.LOW_NOISE, [DEFAULT, FAST, CORRELATED])
+    return _side_by_side(plan.LOW_NOISE, [DEFAULT, CORRELATED])
 
 
 def check_matrices():
@@ -128,22 +128,6 @@ def calibration():
     for name in (FAST, BEST) if problems else ():
         rows[f"The first table, {label(name)}"] = summed([counts[problem, name] for problem in problems])
     return _calibration_table("Problem", rows)
-
-
-def worst_calibration():
-    judged = [
-        (seen / stated, f"{seen:,} errors for {stated:,.1f} predicted ({label(name)}; {problem}; band {band})")
-        for (problem, name), row in keyed("counts").items()
-        if f"seen {BANDS[0]}" in row
-        for band, (seen, stated) in zip(BANDS, _bands(row))
-        if max(seen, stated) >= _ENOUGH_TO_JUDGE
-    ]
-    if not judged:
-        return ""
-    return (
-        f"Of all presets, problems and bands with at least {_ENOUGH_TO_JUDGE} errors seen or predicted, the most "
-        f"overconfident had {max(judged)[1]}.\nThe most cautious had {min(judged)[1]}."
-    )
 
 
 def errors_kept(problem, name):

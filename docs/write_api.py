@@ -13,6 +13,8 @@ PAGE = pathlib.Path(__file__).with_name("api.md")
 # A name goes under the heading of the folder that it is defined in.
 _HEADINGS = {
     "decoding": "Decoding",
+    "measurements": "Atom loss, leakage and soft readout",
+    "diagnosis": "Distance and error budget",
     "fitting": "Hardware data",
     "plugin": "sinter",
     "distributed": "Many machines",

@@ -15,6 +15,7 @@ LAYERS = [
     "measurements",
     "fitting",
     "plugin",
+    "adapters",
     "distributed",
     "experiments",
     "diagnosis",

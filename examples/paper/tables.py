@@ -97,6 +97,14 @@ def saturation():
             yield size, percent(p), *(with_interval(*rate_ratio(fewer, more)) for fewer, more in pairwise(rows))
 
 
+def last_round():
+    stats = read("last_round")
+    lengths = values_of(stats, "r")
+    pairs = ([one(stats, r=rounds, is_noisy=is_noisy) for is_noisy in (True, False)] for rounds in lengths)
+    yield "Noisy rounds", *lengths
+    yield "Factor", *(with_interval(*rate_ratio(*pair)) for pair in pairs)
+
+
 def fixed_initialisation():
     stats = read("fixed_initialisation")
     yield "p", "Lifetime, true priors", "Fixed priors", "Ratio"
@@ -134,8 +142,8 @@ def shortcuts():
     def milliseconds(workload, variant):
         return 1000 * float(times[workload, variant]["seconds"]) / int(times[workload, variant]["shots"])
 
-    header = "Algorithm 3's errors / shots", "Default: lost, gained", "`leave_traps`: lost, gained"
-    yield "Workload", *header, "Algorithm 3's ms a shot", "Speed-up: default, `leave_traps`"
+    header = "Algorithm 3's errors / shots", "`gds-ambp`: lost, gained", "`leave_traps`: lost, gained"
+    yield "Workload", *header, "Algorithm 3's ms a shot", "Speed-up: `gds-ambp`, `leave_traps`"
     for workload in workloads:
         slow, *fast = (milliseconds(workload, variant) for variant in VARIANTS)
         yield workload, *accuracy([workload]), f"{slow:.2g}", ", ".join(f"{slow / time:.1f}" for time in fast)
@@ -152,6 +160,7 @@ TABLES = {
         slopes,
         fixed_initialisation,
         saturation,
+        last_round,
         single_shot,
         shortcuts,
     )

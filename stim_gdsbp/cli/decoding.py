@@ -24,6 +24,10 @@ from stim_gdsbp.plugin.names import sinter_decoders
 _BITS_PER_CHUNK = 1 << 22
 
 
+class _NotGiven(str):
+    """Marks the default of --decoder, since measurements have another."""
+
+
 class Decoded(NamedTuple):
     predictions: np.ndarray
     appended: Any = None  # the observables that came with the shots
@@ -40,7 +44,9 @@ def _size(text: str) -> int | str:
 
 def add_decoding_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
     add_model_flags(parser)
-    parser.add_argument("--decoder", choices=sinter_decoders(), help="the decoder (default: gds-ambp)")
+    parser.add_argument(
+        "--decoder", choices=sinter_decoders(), default=_NotGiven("gds-ambp"), help="the decoder (default: %(default)s)"
+    )
     add_effort_flag(parser)
     parser.add_argument("--in", dest="source", metavar="FILE", help="detection events (default: standard input)")
     parser.add_argument(
@@ -72,7 +78,7 @@ def chosen_decoder(
     flags: argparse.Namespace, default: str = "gds-ambp"
 ) -> tuple[SinterDecoder, Algorithm, Window | None]:
     _validate.integer("--threads", flags.threads, 1, 4096)
-    preset = sinter_decoders()[flags.decoder or default]
+    preset = sinter_decoders()[default if isinstance(flags.decoder, _NotGiven) else flags.decoder]
     algorithm = with_effort(preset.algorithm, flags.effort)
     size, stride, window = flags.window_size, flags.window_stride, None
     clock = {"time_coordinate": flags.time_coordinate, "detectors_per_round": flags.detectors_per_round}

@@ -107,7 +107,7 @@ def _tasks(flags: argparse.Namespace, folder: pathlib.Path) -> list[_Task]:
         is_model = isinstance(source, stim.DetectorErrorModel)
         metadata = _metadata(flags.metadata_func, path, source)
         text = str(source)
-        exact = exact_text(source) if isinstance(source, stim.Circuit) else source
+        exact = exact_text(source, "") if isinstance(source, stim.Circuit) else source  # saved ids depend on it
         was_rounded = isinstance(source, stim.Circuit) and stim.Circuit(text) != source
         for name, decoder in decoders.items():
             settings = name, metadata, flags.max_shots, flags.seed

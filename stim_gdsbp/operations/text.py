@@ -8,10 +8,13 @@ import stim
 _ARGUMENTS = re.compile(r"^( *\w+(?:\[[^\]]*\])?)\([^)]*\)", re.MULTILINE)
 
 
-def exact_text(circuit: stim.Circuit) -> str:
-    """Stim's own text, which is also its pickle, rounds arguments to six digits."""
+def exact_text(circuit: stim.Circuit, ending: str = ".0") -> str:
+    """Stim's own text, which is also its pickle, rounds arguments to six digits. Whole numbers lose the `ending`."""
     arguments = _arguments(circuit)
-    return _ARGUMENTS.sub(lambda found: f"{found[1]}({', '.join(map(repr, next(arguments)))})", str(circuit))
+    return _ARGUMENTS.sub(
+        lambda found: f"{found[1]}({', '.join(repr(own).removesuffix(ending) for own in next(arguments))})",
+        str(circuit),
+    )
 
 
 def _arguments(circuit: stim.Circuit) -> Iterator[list[float]]:

@@ -10,7 +10,6 @@ import stim
 
 from stim_gdsbp import _validate
 from stim_gdsbp.decoding.algorithms import Algorithm, Ensemble, Window, resolve
-from stim_gdsbp.plugin.loss import SamplerWithLoss
 
 if TYPE_CHECKING:
     from stim_gdsbp.decoding.decoder import Decoder
@@ -83,6 +82,8 @@ class SinterDecoder(sinter.Decoder):
 
     def with_loss(self, *, reset_reloads: bool = True, flag_probability: float = 1.0) -> sinter.Sampler:
         """Returns a sampler that runs `sample_with_loss`, with these options, and a `MeasurementDecoder`."""
+        from stim_gdsbp.plugin.loss import SamplerWithLoss
+
         _validate.instance("reset_reloads", reset_reloads, bool)
         return SamplerWithLoss(self, reset_reloads, _validate.probability("flag_probability", flag_probability))
 

@@ -181,7 +181,9 @@ def _review(graph: Graph, search: Search, ranking: Ranking) -> None:
     is_dense = usual >= search.settings.dense_fraction * region.num_checks
     if (search.is_chain or is_dense) and not search.has_looked and not search.is_graph:
         # Errors that the shot's own priors make likely cancel by chance, and are too many to look up.
-        hidden = max(flips, usual_flips) - defects - int(max(search.quiet.more_errors, 0) * usual)
+        # With no observables those priors may be a whole new model, whose answers must be those of a new decoder.
+        by_chance = int(max(search.quiet.more_errors, 0) * usual) if graph.parts.has_observables[search.part] else 0
+        hidden = max(flips, usual_flips) - defects - by_chance
         _look_for_fewer(graph, search, ranking, max(hidden, 0) // 2)
     rank(graph, ranking)
     note_standing(search, ranking)
