@@ -130,6 +130,14 @@ def hypergraph(seed, top):
 memory, codes = gds.memory_circuit, gds.codes
 
 
+def with_weak_spot(circuit, p):
+    """A large code with one logical operator of three errors, as where a state is injected."""
+    dem, first = circuit.detector_error_model(flatten_loops=True), circuit.num_detectors
+    chain = f"D{first} L0", f"D{first} D{first + 1}", f"D{first + 1}", f"D{first + 1} D0"  # the last joins it on
+    lines = (f"error({p}) {targets}" for targets in chain)
+    return dem + stim.DetectorErrorModel("\n".join(lines))
+
+
 class Flagged(NamedTuple):
     """In each shot, so many errors are known to have a probability of 5 to 50%."""
 
@@ -183,7 +191,13 @@ FAMILIES = {
         lambda: bit_flips(torus(6, 3, 1), 0.17),
         lambda: bit_flips(torus(5, 3, 2), 0.012),
     ],
-    "4D toric": [lambda: bit_flips(torus(3, 4, 2), 0.06), lambda: bit_flips(torus(2, 4, 2), 0.015)],
+    "4D toric": [
+        lambda: bit_flips(torus(3, 4, 2), 0.06),
+        lambda: bit_flips(torus(2, 4, 2), 0.015),
+        lambda: bit_flips(torus(3, 4, 2), 0.05),
+        lambda: bit_flips(torus(3, 4, 2), 0.07),
+        lambda: bit_flips(torus(4, 4, 2), 0.08),
+    ],
     "dense": [
         lambda: bit_flips(golay(), 0.03),
         lambda: memory(golay(), 2, 0.02),
@@ -226,6 +240,12 @@ FAMILIES = {
         lambda: Flagged(toric(4, 0.002), 15),
         lambda: Flagged(memory(codes.bb72(), 2, 0.002), 90),
         lambda: Flagged(with_ancillas(colour(5), 3, 0.0005), 40),
+    ],
+    "weak spot": [
+        lambda: with_weak_spot(surface(11, 0.004), 0.005),
+        lambda: with_weak_spot(with_ancillas(colour(9), 6, 0.001), 0.002),
+        lambda: with_weak_spot(with_ancillas(colour(11), 8, 0.0015), 0.005),
+        lambda: with_weak_spot(memory(codes.bb144(), 12, 0.01), 0.005),
     ],
     "tiny hypergraphs": [functools.partial(hypergraph, 100 + k, 0.01 / 2**k) for k in range(6)],
     "tiny circuits": [

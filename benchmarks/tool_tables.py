@@ -32,8 +32,8 @@ def losses_survived():
         errors, shots = (sum(row[key] for row in safe) for key in ("errors", "shots"))
         parts.append(f"| {size} | {errors:,} in {shots:,} | {fewest} |")
     head = (
-        "At best, a code of distance d survives d - 1 losses. Here they are the only noise, and lie along one logical "
-        "operator, in one round.\n\n| d | Failures with fewer than d losses | Fewest losses that failed |\n|--:|--:|--:|"
+        "At best, a code of distance d survives d - 1 losses. Here they are the only noise, along one logical "
+        "operator, in one round.\n\n| d | Failures with fewer than d losses | Fewest that failed |\n|--:|--:|--:|"
     )
     return "\n".join([head, *parts])
 

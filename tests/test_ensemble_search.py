@@ -52,10 +52,10 @@ def test_the_search_goes_on_and_doubts_more_if_legs_disagree_or_fail_to_converge
         call(note_search, bench.graph, search, bench.ranking)
         return call(is_done, search), call(odds_of_error, search.notes.present[0], search.weights)
 
-    sure, split, lost = verdict(), verdict(votes=8, converged=4), verdict(votes=0, converged=0)
+    sure, split, lost = verdict(), verdict(votes=4, converged=4), verdict(votes=0, converged=0)
     assert sure[1] < split[1] / 2 < lost[1] / 8
     change(search, price=1.1 * sure[1], discount=0.0, max_steps=1000)
-    assert [verdict()[0], verdict(votes=8, converged=4)[0], verdict(votes=8, converged=4, standing=3)[0]] == [1, 0, 1]
+    assert [verdict()[0], verdict(votes=4, converged=4)[0], verdict(votes=4, converged=4, standing=3)[0]] == [1, 0, 1]
 
 
 @pytest.mark.parametrize("gaps", [False, True])

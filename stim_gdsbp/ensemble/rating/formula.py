@@ -7,11 +7,14 @@ benchmarks/rating.py fits the very formula that the kernels use.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from stim_gdsbp.ensemble.rating.evidence import CLUSTERS, LOOKUP, NO_RIVAL, Evidence
 from stim_gdsbp.kernels.jit import inline, step
 
 _LONGEST_LEAD = 30.0
+_THRESHOLD = 0.15  # errors for each check
+_LONGEST = 20  # a logical operator is taken to be no longer, as we may have missed a shorter one
 
 
 class Weights(NamedTuple):
@@ -27,6 +30,12 @@ def odds_of_rivals(evidence: Evidence, blur: float) -> Any:
     return np.maximum(softened, np.exp(evidence.crowding))
 
 
+@register_jitable
+def protection(rate: Any, length: Any) -> Any:
+    """About -2 ln(the logical error rate), from the distance and from how far the noise is below threshold."""
+    return np.maximum(np.log(_THRESHOLD) - rate, 0) * np.minimum(length, _LONGEST)
+
+
 def terms_of_clusters(evidence: Evidence) -> tuple[Any, ...]:
     return 1.0, evidence.gap, evidence.is_gap_wider
 
@@ -38,23 +47,26 @@ def terms_of_lookup(evidence: Evidence) -> tuple[Any, ...]:
 
 
 def terms_of_legs(evidence: Evidence) -> tuple[Any, ...]:
-    lead = np.minimum(evidence.lead, _LONGEST_LEAD)
+    lead, has_no_rival = np.minimum(evidence.lead, _LONGEST_LEAD), evidence.lead >= NO_RIVAL
+    margin = np.maximum(evidence.weight - 2 * evidence.core, 0)  # a rival needs half of an operator
     return (
         1.0,
         np.sqrt(lead),
         np.minimum(lead / (evidence.weight + 1), 1.5),  # a rival that is a whole operator away says little
         np.log1p(evidence.votes),
         np.log1p(evidence.converged),
-        np.log1p(evidence.mechanisms),
+        np.log1p(evidence.cost / (evidence.weight + 1)),
         np.log1p(evidence.region),
         np.log1p(evidence.core),
-        np.log1p(np.maximum(evidence.weight - 2 * evidence.core, 0)),  # a rival needs half of an operator
+        np.log1p(margin),
         np.log1p(evidence.depth),
         evidence.density,
         evidence.correlation**2,
         evidence.is_sought,
         np.log1p(evidence.cost),
-        (evidence.lead >= NO_RIVAL) * np.minimum(evidence.core / (evidence.weight + 1), 2),  # yet it may hide one
+        has_no_rival * np.minimum(evidence.core / (evidence.weight + 1), 2),
+        has_no_rival * margin / 10,
+        protection(evidence.rate, evidence.length) / 10,
     )
 
 

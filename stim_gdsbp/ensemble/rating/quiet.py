@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_gdsbp.ensemble.problem.graph import COST_UNIT, IMPOSSIBLE_COST, WEIGHT_UNIT, Graph
+from stim_gdsbp.ensemble.rating.formula import protection
 from stim_gdsbp.ensemble.solvers.cycles import Cycles, cheapest_cycle, flip_cycle, forget_cycles, new_cycles, span
 from stim_gdsbp.ensemble.solvers.draft import Draft, is_on, listed, new_draft, wipe
 from stim_gdsbp.kernels.engine import grouped, indices
@@ -16,8 +17,6 @@ from stim_gdsbp.kernels.jit import inline, kernel, step
 from stim_gdsbp.kernels.packed import Packed, Rows
 from stim_gdsbp.model.symptoms import rank_in_group
 
-_THRESHOLD = 0.15  # errors for each check
-_LONGEST = 20  # a logical operator is taken to be no longer, as we may have missed a shorter one
 _BLOCK, _MOST_CYCLES = 1024, 32
 _LEAST_ODDS = math.exp(-IMPOSSIBLE_COST / COST_UNIT)  # for the logical operators that we did not find
 
@@ -108,7 +107,5 @@ def reprice_quiet(graph: Graph, quiet: Quiet, more_errors: float) -> None:
 
 @inline
 def protection_of(quiet: Quiet, part: int) -> float:
-    """About -2 ln(the part's logical error rate), from its distance and from how far its noise is below threshold."""
     expected = quiet.expected_errors[0, part] + max(quiet.more_errors, 0)
-    below = max(math.log(_THRESHOLD * quiet.num_checks[0, part] / expected), 0)
-    return below * min(len(quiet.operators[part]), _LONGEST)
+    return protection(math.log(expected / quiet.num_checks[0, part]), len(quiet.operators[part]))
