@@ -57,7 +57,7 @@ def race(data, problem, names, scale):
 def jobs(data, scale):
     timed = {problem: list(names) for problem, names in plan.TIMED.items()}
     for problem, name in gaps.PLAN:
-        if name == runners.DEFAULT and problem != gaps.CULTIVATION:
+        if name == runners.DEFAULT:
             timed.setdefault(problem, [name]).append(runners.GAPS)
     return [Job(race, (*own, min(scale, 1))) for own in timed.items() if problems.is_available(own[0], data)]
 

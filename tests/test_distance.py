@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import pickle
 
@@ -135,6 +136,21 @@ def test_flipped_results_and_heralds_are_named():
     assert str(gds.find_distance(circuit).errors) == "tick 0, M 4: flipped result\ntick 1, M 4: flipped result"
     circuit = stim.Circuit("HERALDED_ERASE(0.1) 2 \n M 2 \n OBSERVABLE_INCLUDE(0) rec[-1]")
     assert str(gds.find_distance(circuit).errors).startswith("tick 0, HERALDED_ERASE 2: ")
+
+
+def test_padding_is_named_and_a_copy_prints():
+    found = gds.find_distance(stim.Circuit("MPAD(0.1) 0 \n OBSERVABLE_INCLUDE(0) rec[-1]"))
+    assert (str(found.errors), str(dataclasses.asdict(found)["errors"])) == ("MPAD: flipped result", "(0,)")
+
+
+def test_cases_that_exclude_each_other_are_not_combined_in_silence():
+    ending = "M 0 1 2 \n DETECTOR rec[-1] rec[-2] \n DETECTOR rec[-2] rec[-3] \n OBSERVABLE_INCLUDE(0) rec[-1]"
+    erasure = "HERALDED_ERASE(0.01) 0 1 2 \n DETECTOR rec[-1] \n DETECTOR rec[-2] \n DETECTOR rec[-3] \n"
+    with pytest.raises(ValueError, match="always detected"):
+        gds.find_distance(stim.Circuit(f"X_ERROR(0.01) 0 1 \n {erasure}{ending}"))
+    assert gds.find_distance(stim.Circuit(f"X_ERROR(0.01) 0 1 2 \n {erasure}{ending}")).upper == 3
+    with pytest.warns(UserWarning, match="two of one chain"):
+        gds.find_distance(stim.Circuit(f"E(0.1) X0 \n ELSE_CORRELATED_ERROR(0.1) X1 X2 \n {ending}"))
 
 
 def test_the_lightest_failure_prints_by_gate():

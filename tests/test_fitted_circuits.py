@@ -57,6 +57,8 @@ def test_a_circuit_that_differs_is_refused_or_named(fit):
         fit.circuit_for(device("z"))
     with pytest.raises(ValueError, match="has no S"):
         fit.circuit_for(ideal + stim.Circuit("S 1"))
+    with pytest.warns(UserWarning, match="no place for the fitted noise of: idle"):
+        fit.circuit_for(stim.Circuit(str(ideal).replace("TICK", "")))
     with pytest.warns(UserWarning, match="1 of H"):
         fit.circuit_for(ideal + stim.Circuit("H 1"))
 

@@ -221,6 +221,8 @@ def test_an_old_fit_gives_the_model_that_it_gave(load):
     assert str(pickle.loads(pickle.dumps(old))) == str(old)
     then = strengths_by_symptom(stim.DetectorErrorModel(load("fitted model of more rounds")))
     assert strengths_by_symptom(old.dem_for(record.device(6))) == pytest.approx(then, rel=1e-6)
+    written = old.circuit_for(record.device(6)).detector_error_model(approximate_disjoint_errors=True)
+    assert sum(strengths_by_symptom(written).values()) == pytest.approx(sum(then.values()), rel=0.03)
 
 
 @releases_with("fit")

@@ -10,10 +10,8 @@ from typing import Any
 import sinter
 
 from stim_gdsbp.cli.files.estimates import Row, number
-from stim_gdsbp.cli.files.streams import save_figure
+from stim_gdsbp.cli.files.streams import figure_format, save_figure
 from stim_gdsbp.plugin.stats_file import read_stats
-
-_FORMATS = (".png", ".svg", ".pdf")
 
 
 def _physical_rate(metadata: Any, key: str, source: str) -> float:
@@ -33,8 +31,7 @@ def prepare(flags: argparse.Namespace, metadata: list[tuple[str, Any]]) -> list[
             raise ValueError("--sampled only adds points to the plot. Give --plot too.")
         return []
     target = pathlib.Path(flags.plot).resolve()
-    if pathlib.Path(flags.plot).suffix.lower() not in _FORMATS:
-        raise ValueError(f"--plot must end in one of {', '.join(_FORMATS)}, but is {flags.plot!r}.")
+    figure_format(flags.plot)
     if not os.access(target.parent, os.W_OK):
         raise ValueError(f"{flags.plot}: its folder does not exist or cannot be written to.")
     for path, values in metadata:

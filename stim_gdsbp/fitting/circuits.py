@@ -74,6 +74,12 @@ def _carried_over(factors: np.ndarray, fitted: NoisyCircuit, target: NoisyCircui
     if guessed:
         counts = ", ".join(f"{count} of {kind}" for kind, count in sorted(Counter(own.kind for own in guessed).items()))
         warnings.warn(f"Some operations were not fitted, and get the mean rate of their gate: {counts}.", stacklevel=4)
+    if missing := {own for own in alike if isinstance(own, str)} - {_in_any_basis(site).kind for site in starts}:
+        warnings.warn(
+            f"The circuit has no place for the fitted noise of: {', '.join(sorted(missing))}. It is left out. "
+            "If that is not meant, write the circuit with the same TICKs and noise channels as the fitted one.",
+            stacklevel=4,
+        )
     return carried
 
 

@@ -24,6 +24,6 @@ def warn_if_loss_is_ignored(circuit: stim.Circuit, by: str = "An error model") -
     if found := _TAGGED.search(str(circuit)):
         warnings.warn(
             f"{by} ignores the circuit's {found[0].strip()}, so the result is that of a circuit without it. "
-            "To take it in, use the decoder gds-ensemble-loss, or sample_with_loss and MeasurementDecoder.",
+            "Only sample_with_loss, MeasurementDecoder, and collecting with gds-ensemble-loss take it in.",
             stacklevel=4,
         )

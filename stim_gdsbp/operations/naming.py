@@ -12,7 +12,7 @@ from stim_gdsbp.operations.steps import Site, Step, layers_of
 class NamedErrors(tuple[int, ...]):
     """Indices among the errors of a flattened model. Printed, they are a line each: by gate, if there is a circuit."""
 
-    _dem: stim.DetectorErrorModel
+    _dem: stim.DetectorErrorModel | None = None  # a copy by dataclasses.asdict has none
     _circuit: stim.Circuit | None
 
     @classmethod
@@ -22,6 +22,8 @@ class NamedErrors(tuple[int, ...]):
         return named
 
     def __str__(self) -> str:
+        if self._dem is None:
+            return repr(self)
         if not self:
             return "no errors"
         symptoms = read_errors(self._dem).symptoms[np.array(self)]
@@ -32,8 +34,10 @@ class NamedErrors(tuple[int, ...]):
             dem_filter=alone, reduce_to_one_representative_error=True
         )
         layers = layers_of(self._circuit)
-        places = sorted((own.circuit_error_locations[0] for own in found), key=lambda place: place.tick_offset)
-        return "\n".join(_described(place, layers[place.tick_offset]) for place in places)
+        places = [own.circuit_error_locations[0] for own in found if own.circuit_error_locations]
+        places.sort(key=lambda place: place.tick_offset)
+        lines = [_described(place, layers[place.tick_offset]) for place in places]
+        return "\n".join(lines + ["MPAD: flipped result"] * (len(self) - len(places)))  # Stim cannot place those
 
 
 def _described(place: stim.CircuitErrorLocation, layer: list[Step]) -> str:
@@ -44,4 +48,4 @@ def _described(place: stim.CircuitErrorLocation, layer: list[Step]) -> str:
     paulis = "*".join(f"{own.gate_target.pauli_type}{own.gate_target.value}" for own in place.flipped_pauli_product)
     flip = "" if place.flipped_measurement is None else "flipped result"
     site = next(owners, None) or Site(cause.gate, qubits)
-    return f"tick {place.tick_offset}, {site.name}: {' and '.join(filter(None, [paulis, flip]))}"
+    return f"tick {place.tick_offset}, {site.name}: {' and '.join(filter(None, [paulis, flip])) or 'flipped result'}"

@@ -23,6 +23,7 @@ from stim_gdsbp.experiments.rare_events.descent import Population
 from stim_gdsbp.experiments.rare_events.estimate import gather
 from stim_gdsbp.experiments.rare_events.fault_sets import FaultSets
 from stim_gdsbp.experiments.rare_events.inputs import compile_decoder, error_model, find_decoder
+from stim_gdsbp.experiments.rare_events.tally import Tally
 from stim_gdsbp.experiments.rare_events.trials import BATCH, Trials
 from stim_gdsbp.experiments.rare_events.verdict import judge
 from stim_gdsbp.operations.steps import Site, places_of, unrolled_length
@@ -121,10 +122,12 @@ class _Run:
         trials.progress = lambda used: self._show(used / shots, "following failures down from higher noise")
         evidence = gather(trials, shots, shots, np.random.default_rng([self._seed, 0, 1]))[0]
         verdict, population, (low, high) = judge(evidence), evidence.population, self._interval(0.999)
-        if population is None or verdict.note or verdict.low > high or verdict.high < low:
-            return
-        if population.tally().count >= FEW and population.tally().skewed_interval()[1] >= verdict.rate:
+        agrees = not verdict.note and verdict.low <= high and low <= verdict.high
+        tally = population.tally() if population else Tally()
+        if population and agrees and tally.count >= FEW and tally.skewed_interval()[1] >= verdict.rate:
             self._descended = population, verdict.rate, verdict.low, verdict.high
+        else:
+            self.notes.append("Following failures down from higher noise, with the other decodes, did not help.")
 
     def _interval(self, level: float) -> tuple[float, float]:
         return tuple(map(float, scipy.stats.binomtest(self.errors, self.shots).proportion_ci(level)))  # type: ignore[return-value]
@@ -136,7 +139,7 @@ class _Run:
         if self.errors < FEW:
             then = "These figures come from failures that were followed down from higher noise."
             then = then if self._descended else "Raise max_shots and max_errors, or the noise."
-            self.notes.append(f"Too few shots failed for a budget: {self.errors} of {self.shots:,}. {then}")
+            self.notes.insert(0, f"Too few shots failed for a budget: {self.errors} of {self.shots:,}. {then}")
 
         def rows(sources: list[str] | list[Site], shares: csr_array) -> tuple[Sensitivity, ...]:
             names = [(own.name, own.qubits) if isinstance(own, Site) else (own, ()) for own in sources]

@@ -130,7 +130,7 @@ def _means(name: str, arguments: tuple[float, ...], count: int) -> tuple[list[fl
     probabilities = np.array(arguments) if len(arguments) == count else np.full(count, arguments[0] / count)
     if probabilities.sum() > _CERTAIN:
         raise ValueError(
-            f"The circuit has a {name} that always happens, so it has no sensitivity. "
+            f"The circuit has {name} noise that always happens, so it has no sensitivity. "
             "If it is no noise, write it as a gate. Otherwise lower its probability."
         )
 

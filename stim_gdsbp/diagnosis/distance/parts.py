@@ -20,16 +20,20 @@ class Part(NamedTuple):
 
 def parts_of(symptoms: Symptoms, observables: list[int]) -> Iterator[Part]:
     by_observable = symptoms.observables.tocsc()
-    flips = {index: by_observable[:, [index]].toarray().ravel() for index in observables}
-    flips = {index: column for index, column in flips.items() if column.any()}
-    while flips:
+    waiting = [index for index in observables if by_observable.indptr[index] < by_observable.indptr[index + 1]]
+
+    def flips(index: int) -> np.ndarray:
+        return by_observable[:, [index]].toarray().ravel()
+
+    while waiting:
         view = _View(symptoms, np.zeros(symptoms.detectors.shape[1], bool))
-        while len(missing := view.missing(next(iter(flips.values())))):
+        while len(missing := view.missing(flips(waiting[0]))):
             view.kept[symptoms.detectors[missing].indices] = True
             view = _View(symptoms, view.kept)
-        served = [index for index, column in flips.items() if not len(view.missing(column))]
-        flips = {index: column for index, column in flips.items() if index not in served}
         rows = np.flatnonzero(view.outside == 0)
+        inside = set(symptoms.observables[rows].indices.tolist())
+        served = [index for index in waiting if index in inside and not len(view.missing(flips(index)))]
+        waiting = [index for index in waiting if index not in served]
         own = Symptoms(symptoms.detectors[rows][:, view.kept], symptoms.observables[rows][:, served])
         first = np.sort(own.distinct()[0])
         first = first[own.weights[first] + np.diff(own.observables.indptr)[first] > 0]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -15,7 +16,7 @@ from stim_gdsbp.codes.code import Code
 from stim_gdsbp.diagnosis.distance.parts import Part, parts_of
 from stim_gdsbp.diagnosis.distance.proof import Proof
 from stim_gdsbp.diagnosis.distance.slabs import Slabs
-from stim_gdsbp.model.dem import model_of_circuit, read_errors
+from stim_gdsbp.model.dem import Errors, model_of_circuit, read_errors
 from stim_gdsbp.model.symptoms import Symptoms
 from stim_gdsbp.operations.naming import NamedErrors
 
@@ -83,13 +84,14 @@ def find_distance(
         raise ValueError("effort must be above 0.")
     with progress_bar() as show:
         show(None, "reading the model")
-        dem, circuit = _model_of(source)
+        (probabilities, symptoms, is_herald), dem, circuit = _model_of(source)
         observables = list(range(dem.num_observables))
         if observable is not None:
             observables = [_validate.integer("observable", observable, 0, dem.num_observables - 1)]
-        probabilities, symptoms, _ = read_errors(dem)
         if not len(possible := np.flatnonzero(probabilities > 0)):
             raise ValueError("The source has no errors, so it has no distance. Give a circuit with its noise.")
+        if is_herald is not None:  # two errors of the model could cancel there, but they exclude each other
+            possible = possible[symptoms.detectors[possible] @ is_herald.astype(np.int64) == 0]
         parts = [Part(possible[part.errors], part.symptoms) for part in parts_of(symptoms[possible], observables)]
         best, was_interrupted = None, False
         try:
@@ -101,7 +103,10 @@ def find_distance(
             was_interrupted = True
     if best is None:
         name = "an observable" if observable is None else f"observable {observable}"
-        raise ValueError(f"No set of errors flips {name} and no detector. Check that every gate has its noise.")
+        raise ValueError(
+            f"No set of errors flips {name} and no detector. "
+            "Heralded errors are always detected. Check that every gate has its noise."
+        )
     lower, witness = best
     flipped = _checked(symptoms[witness], observables)
     errors = NamedErrors.of(witness.tolist(), dem, circuit)
@@ -110,7 +115,7 @@ def find_distance(
     )
 
 
-def _model_of(source: object) -> tuple[stim.DetectorErrorModel, stim.Circuit | None]:
+def _model_of(source: object) -> tuple[Errors, stim.DetectorErrorModel, stim.Circuit | None]:
     if isinstance(source, Code):
         source = memory_circuit(source, 0, 0.01)
     if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
@@ -121,11 +126,17 @@ def _model_of(source: object) -> tuple[stim.DetectorErrorModel, stim.Circuit | N
     if not source.num_observables:
         raise ValueError("There are no observables, so there is no distance. Declare one with OBSERVABLE_INCLUDE.")
     circuit = source.copy() if isinstance(source, stim.Circuit) else None
+    if circuit is not None and "ELSE_CORRELATED_ERROR" in str(circuit):
+        warnings.warn(
+            "The error model takes the cases of a chain of correlated errors as independent. If the witness has two "
+            "of one chain, it cannot happen, and the circuit's distance may be larger.",
+            stacklevel=3,
+        )
     dem = source if circuit is None else model_of_circuit(circuit)
-    read_errors(dem)  # refuses a model that is too large to flatten
+    errors = read_errors(dem)  # first, as it refuses a model that is too large to flatten
     text = f"{dem.flattened()}\n"
     others = re.compile(r"^[dl].*\n", re.MULTILINE)
-    return stim.DetectorErrorModel(others.sub("", text) + "".join(others.findall(text))), circuit
+    return errors, stim.DetectorErrorModel(others.sub("", text) + "".join(others.findall(text))), circuit
 
 
 def _narrow(parts: list[Part], seed: int, effort: float) -> Iterator[tuple[int, np.ndarray]]:
