@@ -25,3 +25,8 @@ def cli(tmp_path, monkeypatch, capfd):
         return status, *capfd.readouterr()
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """These compile for themselves, so one worker runs them while the other compiles for all the rest."""
+    items.sort(key=lambda item: not any(word in item.name for word in ("on_a_newer_numba", "on_a_generic_cpu")))

@@ -104,7 +104,7 @@ def _remove_other_versions(folder: pathlib.Path, name: str, current: str) -> Non
 def _announce(is_kept: bool) -> None:
     if sys.stderr is not None and sys.stderr.isatty() and _speaks_for_all():
         later = " Later runs reuse the result." if is_kept else ""
-        print(f"stim-gdsbp: compiling the decoder, which takes about 20 seconds.{later}", file=sys.stderr, flush=True)
+        print(f"stim-gdsbp: compiling the decoder, which can take half a minute.{later}", file=sys.stderr, flush=True)
 
 
 def _speaks_for_all() -> bool:
