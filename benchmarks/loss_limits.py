@@ -9,8 +9,8 @@ from lossy import teleported, with_loss
 import stim_gdsbp as gds
 
 # Each ray is a rate of Pauli noise and one of loss, near the threshold. Both are multiplied by each factor.
-RAYS = (0.0085, 0), (0.0062, 0.005), (0.004, 0.0105), (0.002, 0.016), (0, 0.023)
-FACTORS, DISTANCES, _SHOTS = (0.75, 0.87, 1, 1.15), (5, 7), 3500
+RAYS = (0.0073, 0), (0.0052, 0.0042), (0.0033, 0.0086), (0.0017, 0.0135), (0, 0.019)
+FACTORS, DISTANCES, _SHOTS = (0.75, 0.87, 1, 1.15, 1.3), (5, 7), 6000
 _STRIP_LOSS, _STRIP_SHOTS, _BATCH = 0.06, 200_000, 10_000
 
 
