@@ -25,6 +25,8 @@ _SYNDROMES_BEFORE_REBUILD = 100
 class CheckMatrixDecoder:
     """Finds a likely error for the syndrome of a binary check matrix. It is called like the decoders of ldpc.
 
+    The ensemble first flips columns greedily, and keeps that answer only if a bound proves that no error is likelier.
+
     >>> decoder = CheckMatrixDecoder([[1, 1, 0], [0, 1, 1]], error_rate=0.1)
     >>> decoder.decode([1, 1]).tolist(), decoder.converge
     ([0, 1, 0], True)
