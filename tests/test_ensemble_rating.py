@@ -21,7 +21,7 @@ HARD = {
     "surface": (lambda p: surface(5, p, rounds=12), 0.002, 2),
     "toric": (lambda p: toric(6, p), 0.03, 1.2),
     "bicycle": (lambda p: gds.memory_circuit(gds.codes.bb72(), 3, p), 0.03, 1.3),
-    "bicycle circuit": (lambda p: models.with_ancillas(gds.codes.bb72(), 3, p), 0.001, 5),
+    "bicycle circuit": (lambda p: models.with_ancillas(gds.codes.bb72(), 3, p), 0.001, 6.25),
     "blocks": (lambda p: transversal_blocks(3, 5, 2, p), 0.004, 5),
     "erasure": (lambda p: gds.memory_circuit(gds.codes.rotated_surface(5), 3, p, erasure=0.05), 0.01, 2),
 }

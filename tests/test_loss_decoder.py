@@ -221,7 +221,7 @@ def test_sinter_and_our_collect_sample_and_decode_it(tmp_path):
             command, "collect", "--circuits", file, *flags, "--save_resume_filepath", f"{file}.csv", cwd=tmp_path
         )
         stats = {row.decoder: row for row in sinter.read_stats_from_csv_files(tmp_path / f"{file}.csv")}
-        assert 40 < stats["gds-ensemble-loss"].errors < 250
+        assert 15 < stats["gds-ensemble-loss"].errors < 120  # about 50, and sinter takes no seed
         assert stats["pymatching"].discards < stats["gds-ensemble-loss"].discards < 500
     assert "pymatching ignores the circuit's I_ERROR[loss]" in done.stderr
 

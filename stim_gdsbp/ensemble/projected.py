@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from stim_gdsbp.ensemble.engine import EnsembleEngine
-from stim_gdsbp.ensemble.settings import Settings, without_observables
+from stim_gdsbp.ensemble.settings import Settings
 from stim_gdsbp.kernels.batch import Batch
 from stim_gdsbp.kernels.engine import Engine, OwnPriors, grouped
 from stim_gdsbp.kernels.jit import int64, kernel
@@ -86,7 +86,7 @@ class ProjectedEngine(Engine):
 
 def engine_for(matrix: GDSMatrix, settings: Settings, priors: np.ndarray) -> Engine:
     """For a whole model. It has a projection only if that has wide gaps and the model itself does not."""
-    whole = EnsembleEngine(matrix, settings if matrix.num_observables else without_observables(settings), priors, None)
+    whole = EnsembleEngine(matrix, settings, priors, None)
     if whole.has_wide_gaps() or (found := whole.projection()) is None:
         return whole
     own_priors = np.ascontiguousarray(nodes_of(found.matrix).priors.T[None])

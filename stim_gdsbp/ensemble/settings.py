@@ -11,7 +11,6 @@ from stim_gdsbp.ensemble.search.state import SearchSettings
 from stim_gdsbp.ensemble.shortcut.settle import ShortcutSettings
 from stim_gdsbp.ensemble.trellis.summing import TrellisSettings
 
-_UNRATED = 80  # a lower price than this gives no fewer errors on a bicycle code
 _GAP_PER_EFFORT = 1.5  # nats more for each factor of e
 
 
@@ -52,11 +51,6 @@ _PRESETS = {
         TrellisSettings(close_lead=3.0),
     ),
 }
-
-
-def without_observables(settings: Settings) -> Settings:
-    """The rating is fitted to predictions. With none it sees no rivals, and understates what a step could gain."""
-    return settings._replace(search=settings.search._replace(price=settings.search.price / _UNRATED))
 
 
 def settings_for(preset: str, effort: float, seed: int) -> Settings:

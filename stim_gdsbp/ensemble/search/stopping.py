@@ -11,6 +11,7 @@ from stim_gdsbp.ensemble.search.state import Search
 from stim_gdsbp.kernels.jit import inline
 
 _IMPROVEMENT = COST_UNIT  # a smaller saving leaves the best estimate standing
+_UNRATED = 0.05  # the risk that we assume with no observables, so that an estimate must stand for a step or two
 
 
 @inline
@@ -32,6 +33,8 @@ def is_done(search: Search) -> bool:
     """Each step that leaves the best estimate standing makes it less likely that the next will change anything."""
     settings, evidence = search.settings, search.notes.present[0]
     found, unseen = odds_found(evidence, search.weights.blur), odds_unseen(evidence, search.weights)
+    if not search.has_observables:  # the rating is of predictions, so it has nothing to say
+        found, unseen = 0.0, _UNRATED
     removable = (min(unseen, 1) + settings.reversible * min(found, 1)) / (1 + search.standing) ** 2
     return removable <= _price(search) or search.legs.steps >= settings.max_steps
 
